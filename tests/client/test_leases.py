@@ -31,5 +31,5 @@ def test_invalid_values_become_an_error_and_spare_the_rest_of_the_batch(client, 
 
 
 def test_a_slow_service_gets_fewer_heartbeats_but_always_three_a_lease():
-    assert [heartbeat_pause(300, reply) for reply in (0.003, 0.125, 60)] == [5, 12.5, 30]
+    assert [heartbeat_pause(300, reply) for reply in (0.003, 0.025, 60)] == [5, 12.5, 30]
     assert [heartbeat_pause(6, reply) for reply in (0.003, 60)] == [2, 2]

@@ -17,7 +17,7 @@ from rankmap.ranking.trials import Trial
 log = logging.getLogger(__name__)
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 5.0, 30.0
-_PAUSE_IN_REPLIES = 100
+_PAUSE_IN_REPLIES = 500
 
 Json = dict[str, Any]
 
