@@ -8,7 +8,7 @@ import rankmap
 from benchmarks.accuracy.report import table
 from benchmarks.suite import CASES, Case
 from benchmarks.suite.case import normal_noise, real
-from rankmap.ranking.space import Space
+from rankmap.ranking.problem.space import Space
 
 
 def _saddle(x: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from rankmap import Client, Spec
-from rankmap.ranking.truth import true_loss
+from rankmap.ranking.answer.truth import true_loss
 from rankmap.service.server import Settings, running
 from rankmap.simulators.registry import Registry
 

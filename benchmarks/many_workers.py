@@ -21,8 +21,8 @@ import rankmap
 from benchmarks.suite.functions import TERRAIN
 from rankmap.client.leases import heartbeat_pause
 from rankmap.policy import loads
-from rankmap.ranking.trials import Trial
-from rankmap.ranking.truth import true_loss
+from rankmap.ranking.answer.truth import true_loss
+from rankmap.ranking.trials.trial import Trial
 from rankmap.service.server import allow_many_connections
 from tests.support.jobs import RestJob, ok
 from tests.support.server import Server, wait_for

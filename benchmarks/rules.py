@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 
 from rankmap.policy import Policy
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.study import Study
-from rankmap.ranking.trials import Observation, Summary
+from rankmap.ranking.trials.trial import Observation, Summary
 
 Means = Callable[..., list[np.ndarray]]
 STATES = 200_000

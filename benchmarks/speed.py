@@ -16,11 +16,11 @@ import numpy as np
 
 from benchmarks.suite import SUITE
 from rankmap.policy import Policy
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.answer.truth import true_loss
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.study import Study
-from rankmap.ranking.threads import one_blas_thread
-from rankmap.ranking.trials import Observation, Summary
-from rankmap.ranking.truth import true_loss
+from rankmap.ranking.surrogate.threads import one_blas_thread
+from rankmap.ranking.trials.trial import Observation, Summary
 
 SIR, FIVE = SUITE["sir"], SUITE["five"]
 Row = tuple[str, str]

@@ -9,9 +9,9 @@ import numpy as np
 import rankmap
 from benchmarks.peers.by_hand import run_by_hand
 from benchmarks.suite import CASES, Case
+from rankmap.ranking.answer.truth import true_loss
 from rankmap.ranking.surrogate.joint.surrogate import JointSurrogate
-from rankmap.ranking.trials import Trial
-from rankmap.ranking.truth import true_loss
+from rankmap.ranking.trials.trial import Trial
 
 BATCH = 8
 DESIGNS: dict[str, dict[str, Any]] = {

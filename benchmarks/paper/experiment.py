@@ -6,10 +6,10 @@ import numpy as np
 
 from benchmarks.paper.rows import Row
 from benchmarks.suite import SUITE
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.problem.weight import reference
 from rankmap.ranking.study import Study
-from rankmap.ranking.weight import reference
 from rankmap.simulators.problems import PROBLEMS
 
 _TEST_STATES = 4096

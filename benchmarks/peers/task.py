@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.suite import Case
-from rankmap.ranking import ranks
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.weight import reference
+from rankmap.ranking.answer import ranks
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.problem.weight import reference
 
 _MOST_SINGLE_RUNS = 500
 _REPLICATED_SITES = 200

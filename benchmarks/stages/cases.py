@@ -10,7 +10,7 @@ from benchmarks.stages.grid import gas_value, put_value
 from benchmarks.stages.regression import Regression
 from rankmap.ranking.policy_file import dumps
 from rankmap.ranking.stages.study import StagedStudy
-from rankmap.ranking.trials import Summary
+from rankmap.ranking.trials.trial import Summary
 from rankmap.simulators.problems import PROBLEMS
 from rankmap.simulators.python import from_callable
 from rankmap.simulators.registry import with_local

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from rankmap.ranking.stages.estimate import StagedEstimate
+from rankmap.ranking.answer.staged import StagedEstimate
 from rankmap.simulators.problems.gas_storage import GasParams
 from rankmap.simulators.problems.options import PutParams
 

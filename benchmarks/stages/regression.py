@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 
 DEGREE = 4
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.ranking.trials import State
+from rankmap.ranking.problem.schema import State
 
 Truth = Callable[[np.ndarray], np.ndarray]
 Draw = Callable[[np.ndarray, int, np.random.Generator, int], np.ndarray]

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from rankmap.client import Client
     from rankmap.policy import Policy, load
     from rankmap.ranking.errors import RankmapError
-    from rankmap.ranking.spec import Spec
+    from rankmap.ranking.problem.spec import Spec
     from rankmap.running import run
     from rankmap.study import Study
 
@@ -22,7 +22,7 @@ _HOMES = {
     "Client": "client",
     "Policy": "policy",
     "RankmapError": "ranking.errors",
-    "Spec": "ranking.spec",
+    "Spec": "ranking.problem.spec",
     "Study": "study",
     "load": "policy",
     "run": "running",

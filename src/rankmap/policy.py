@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any, Self, cast
 
 from rankmap.ranking import policy_file
+from rankmap.ranking.answer import staged
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.explanation import worth
+from rankmap.ranking.answer.explanation.importance import importance_by_name
+from rankmap.ranking.answer.explanation.rules import DEFAULT_LEAVES
+from rankmap.ranking.answer.staged import StagedEstimate
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.explanation import worth
-from rankmap.ranking.explanation.importance import importance_by_name
-from rankmap.ranking.explanation.rules import DEFAULT_LEAVES
-from rankmap.ranking.stages import estimate as staged
-from rankmap.ranking.stages.estimate import StagedEstimate
 from rankmap.views import overview
 from rankmap.views.answers import Answer
 from rankmap.views.display import Shown

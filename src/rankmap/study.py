@@ -17,8 +17,8 @@ from rankmap.policy import Policy
 from rankmap.ranking import study
 from rankmap.ranking.ask_tell import AskTell
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.trials import Failure, Summary, Trial, finite_values
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.trial import Failure, Summary, Trial, finite_values
 from rankmap.simulators.registry import Registry
 from rankmap.views.display import Shown
 from rankmap.views.frames import frame

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.suite import CASES, GROUPS, SUITE
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
 
 every_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 

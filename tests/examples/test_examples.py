@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from rankmap import Client, Spec, load
-from rankmap.ranking.truth import true_loss
+from rankmap.ranking.answer.truth import true_loss
 from rankmap.simulators.registry import Registry
 from tests.support.commands import rankmap, started
 from tests.support.programs import require

@@ -13,8 +13,8 @@ from rankmap.files.reading import Reading
 from rankmap.files.runs import read_runs
 from rankmap.files.tables import inert, write_csv
 from rankmap.files.text import name_key
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.trials import Failure, Observation, Summary, Trial
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.trial import Failure, Observation, Summary, Trial
 
 SPEC = Spec.parse(
     {"inputs": [{"name": "x", "low": 0, "high": 1}], "actions": ["a", "b"], "budget": {"runs": 9}}

@@ -6,7 +6,7 @@ import yaml
 
 from rankmap.files.jobs import read_job, read_simulators
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 
 TOML = """\
 name = "café"

@@ -12,8 +12,8 @@ from rankmap.files.frames import table_bytes
 from rankmap.files.reading import Reading
 from rankmap.files.runs import read_runs
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.trials import Summary, Trial
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.trial import Summary, Trial
 
 RATE = {"name": "rate", "low": 0, "high": 30}
 JOB = {"inputs": [RATE], "actions": ["small", "large"], "budget": {"runs": 0}}

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from rankmap.files.reading import Reading
 from rankmap.files.runs import read_runs
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 
 SPEC = Spec.parse(
     {"inputs": [{"name": "x", "low": 0, "high": 1}], "actions": ["a", "b"], "budget": {"runs": 0}}

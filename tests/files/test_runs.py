@@ -11,8 +11,8 @@ from rankmap.files.points import read_states
 from rankmap.files.reading import Reading
 from rankmap.files.runs import read_runs
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.trials import Summary
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.trial import Summary
 
 SPEC = Spec.parse(
     {

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import rankmap
-from rankmap.ranking.estimate import Answer
+from rankmap.ranking.answer.estimate import Answer
 from tests.support.studies import SQUARE, finish, make
 
 

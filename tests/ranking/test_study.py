@@ -7,8 +7,8 @@ import pytest
 
 import rankmap
 from rankmap.ranking.errors import ConflictError, InputError, NoDataError
-from rankmap.ranking.spec import AcquisitionName
-from rankmap.ranking.trials import Observation, Summary, trial_seed
+from rankmap.ranking.problem.spec import AcquisitionName
+from rankmap.ranking.trials.trial import Observation, Summary, trial_seed
 from tests.support.studies import SQUARE, answer, crossing, ends, finish, make
 
 

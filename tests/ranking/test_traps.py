@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rankmap.ranking import policy_file
-from rankmap.ranking.failures import FailureMap
+from rankmap.ranking.surrogate.failures import FailureMap
 from rankmap.ranking.surrogate.joint import caution
 from tests.support.studies import SQUARE, crossing, finish, make
 

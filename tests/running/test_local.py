@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 import rankmap
-from rankmap.ranking.stopping import FAILURES_IN_A_ROW
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.trials.stopping import FAILURES_IN_A_ROW
+from rankmap.ranking.trials.trial import Trial
 from rankmap.running import simulation
 from rankmap.running.driving import WORTH_RAY_SECONDS, seconds_left
 from rankmap.simulators.definition import Definition

@@ -9,7 +9,7 @@ import pytest
 
 import rankmap
 from rankmap.ranking.errors import ConflictError
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.trials.trial import Trial
 from rankmap.service.limits import MAX_ERRORS, MAX_LOSSES
 from rankmap.service.loop import prefetch
 from tests.support.jobs import SPEC, RestJob, ok, simulate

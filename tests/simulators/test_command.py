@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.trials.trial import Trial
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import SimulatorError
 from rankmap.simulators.execution import run_trial

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.trials.trial import Trial
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import SimulatorError
 from rankmap.simulators.execution import check, run_trial, split

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.registry import Registry, with_local
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.stages.plan import Plan
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.trials.trial import Trial
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import SimulatorError
 from rankmap.simulators.python import from_callable

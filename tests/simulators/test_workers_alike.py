@@ -4,7 +4,7 @@ import pytest
 
 from rankmap import Client, Spec
 from rankmap.files.jobs import read_simulators
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.trials.trial import Trial
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import SimulatorError
 from rankmap.simulators.execution import run_trial

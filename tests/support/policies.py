@@ -6,10 +6,10 @@ from types import SimpleNamespace
 import numpy as np
 
 from rankmap.policy import Policy, StagedPolicy
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.stages.estimate import Value
-from rankmap.ranking.stages.spec import Stages
+from rankmap.ranking.answer.staged import Value
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.problem.stages import Stages
 from rankmap.ranking.study import Study
 
 SQUARE = [{"name": "x", "low": 0, "high": 1}, {"name": "y", "low": 0, "high": 1, "unit": "m"}]

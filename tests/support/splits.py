@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rankmap.ranking.surrogate.treed.split import Split, ThresholdBelief, sides_prior
+from rankmap.ranking.surrogate.splits.split import Split, ThresholdBelief, sides_prior
 
 
 def nested_splits():

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from rankmap.ranking.policy_file import dumps
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.stages.plan import Plans
 from rankmap.ranking.stages.study import StagedStudy
-from rankmap.ranking.trials import Failure, Summary
+from rankmap.ranking.trials.trial import Failure, Summary
 from rankmap.simulators.errors import SimulatorError
 from rankmap.simulators.python import from_callable
 from rankmap.simulators.registry import Registry, with_local

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.study import Study
 
 LINE = [{"name": "x", "low": 0, "high": 1}]

@@ -16,7 +16,7 @@ import httpx
 import numpy as np
 import psutil
 
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.trials.trial import Trial
 from rankmap.simulators.execution import run_trial
 from rankmap.simulators.python import from_callable
 from tests.support import watched_model

@@ -17,7 +17,7 @@ from rankmap.cli.terminal import columns, note, say
 from rankmap.ranking.errors import RankmapError
 
 if TYPE_CHECKING:
-    from rankmap.ranking.spec import Spec
+    from rankmap.ranking.problem.spec import Spec
     from rankmap.simulators.registry import Registry
 
 INTERRUPTED = 128 + signal.SIGINT
@@ -94,7 +94,7 @@ def run(
 
 def _read(job: str, seed: int | None) -> "tuple[Spec, Registry]":
     from rankmap.files.jobs import read_named
-    from rankmap.ranking.spec import Spec
+    from rankmap.ranking.problem.spec import Spec
 
     spec, registry = read_named(job)
     if seed is not None:

@@ -14,7 +14,7 @@ from rankmap.cli.terminal import note, say
 from rankmap.ranking.errors import InputError, RankmapError
 
 if TYPE_CHECKING:
-    from rankmap.ranking.spec import Spec
+    from rankmap.ranking.problem.spec import Spec
     from rankmap.simulators.definition import Definition
 
 
@@ -61,7 +61,7 @@ def _definition(
     spec: "Spec", simulator: str | None, command: str | None, simulators: Path | None
 ) -> "Definition":
     from rankmap.files.jobs import read_job, read_simulators
-    from rankmap.ranking.spec import SimulatorChoice
+    from rankmap.ranking.problem.spec import SimulatorChoice
     from rankmap.simulators.definition import Definition
     from rankmap.simulators.registry import Registry, with_local
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from rankmap.client.job import Job
 from rankmap.client.transport import Transport
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 

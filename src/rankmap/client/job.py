@@ -17,9 +17,9 @@ from rankmap.files.reading import Reading
 from rankmap.files.receipts import ImportReceipt
 from rankmap.files.text import is_path
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.points import by_name
-from rankmap.ranking.spec import Budget, Spec, action_name
-from rankmap.ranking.trials import Summary, Trial, finite_values
+from rankmap.ranking.problem.points import by_name
+from rankmap.ranking.problem.spec import Budget, Spec, action_name
+from rankmap.ranking.trials.trial import Summary, Trial, finite_values
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.python import from_callable
 

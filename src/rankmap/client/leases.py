@@ -12,7 +12,7 @@ from http import HTTPStatus
 from typing import Any
 
 from rankmap.client.transport import Routes, ServiceError
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.trials.trial import Trial
 
 log = logging.getLogger(__name__)
 

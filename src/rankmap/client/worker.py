@@ -10,8 +10,8 @@ from rankmap.client.leases import LeaseKeeper, worker_name
 from rankmap.client.transport import Routes, ServiceError
 from rankmap.files.exports import write_trials
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.trials import Summary, Trial
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.trial import Summary, Trial
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import SimulatorError
 from rankmap.simulators.execution import most_at_once

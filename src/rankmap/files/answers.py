@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rankmap.files.titles import own_title
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
 
 if TYPE_CHECKING:
-    from rankmap.ranking.estimate import Answer, Estimate
+    from rankmap.ranking.answer.estimate import Answer, Estimate
 
 BY_ACTION = ("mean", "sd", "probability", "failure")
 """The fields of an answer that have a column for each action."""

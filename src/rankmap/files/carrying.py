@@ -12,8 +12,8 @@ from rankmap.files.receipts import ImportReceipt
 from rankmap.files.runs import OUTSIDE_CONSTRAINTS
 from rankmap.files.text import name_key
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import SimulatorChoice, Spec
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import SimulatorChoice, Spec
 from rankmap.ranking.stages.importing import require_importable
 
 ANOTHER_SIMULATOR = "the earlier runs were made by another simulator: "

@@ -16,8 +16,8 @@ from rankmap.files.tables import inert, read_table
 from rankmap.files.text import name_key
 from rankmap.files.titles import Header, Wanted, exact_key, keys_of, unit_in
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Input, Spec
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Input, Spec
 
 _PERCENT_UNITS = ("%", "percent", "per cent", "pct")
 

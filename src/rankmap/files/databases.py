@@ -17,8 +17,8 @@ import numpy as np
 
 from rankmap.files.entries import Entry
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.trials import HEAD, Summary
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.trial import HEAD, Summary
 
 NAME = "rankmap.db"
 MARK = b"SQLite format 3\0"

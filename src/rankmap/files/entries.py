@@ -6,8 +6,9 @@ from numbers import Integral
 from typing import Any, Self
 
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.spec import MAX_SEED, Spec, action_name
-from rankmap.ranking.trials import Failure, Observation, State, Summary, finite_values
+from rankmap.ranking.problem.schema import State
+from rankmap.ranking.problem.spec import MAX_SEED, Spec, action_name
+from rankmap.ranking.trials.trial import Failure, Observation, Summary, finite_values
 
 
 @dataclass(slots=True)

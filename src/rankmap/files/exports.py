@@ -8,8 +8,8 @@ from typing import Any
 from rankmap.files.layouts import value_title
 from rankmap.files.tables import inert, write_csv
 from rankmap.files.titles import own_title
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.trials import Failure, Observation, Summary, Trial
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.trial import Failure, Observation, Summary, Trial
 from rankmap.simulators.calls import run_seed
 
 Record = tuple[Trial | Observation, Summary | Failure | None, Any]

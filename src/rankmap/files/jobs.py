@@ -9,7 +9,7 @@ from typing import Any
 from rankmap.files.documents import parse_document
 from rankmap.files.text import errors_in, is_path, read_bytes
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.problems import PROBLEMS
 from rankmap.simulators.registry import LOCAL, Registry, with_local

@@ -9,7 +9,7 @@ from rankmap.files.reading import Reading
 from rankmap.files.text import name_key
 from rankmap.files.titles import Wanted, exact_key, own_title
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 
 _TITLES = {
     "action": ["action"],

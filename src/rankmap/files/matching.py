@@ -5,8 +5,8 @@ from decimal import Decimal
 
 import numpy as np
 
-from rankmap.ranking.space import Space
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.trials.trial import Trial
 from rankmap.simulators.calls import run_number
 
 _NEAR = 5e-3

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.schema import LARGEST
+from rankmap.ranking.problem.schema import LARGEST
 
 _OTHER = {".": ",", ",": "."}
 _SIGNS: dict[int, int | None] = str.maketrans(

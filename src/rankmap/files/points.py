@@ -14,10 +14,10 @@ from rankmap.files.receipts import ImportReceipt
 from rankmap.files.tables import write_csv
 from rankmap.files.text import name_key
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 
 if TYPE_CHECKING:
-    from rankmap.ranking.estimate import Answer, Estimate
+    from rankmap.ranking.answer.estimate import Answer, Estimate
 
 _SIGNED = re.compile(r"[+-][\d.,]+(?:[eE][+-]?\d+)?%?")
 

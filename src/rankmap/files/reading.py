@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictBool, field_validator
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.schema import Plain
+from rankmap.ranking.problem.schema import Plain
 
 
 def _texts(value: Any) -> Any:

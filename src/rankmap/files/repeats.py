@@ -11,7 +11,7 @@ from rankmap.files.entries import Entry, count_runs
 from rankmap.files.reading import Repeats
 from rankmap.files.receipts import ImportReceipt
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.trials import Summary
+from rankmap.ranking.trials.trial import Summary
 
 HELD = "the job already holds them"
 _BEYOND_CHANCE = 3

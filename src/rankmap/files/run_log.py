@@ -7,7 +7,7 @@ import numpy as np
 from rankmap.files.entries import Entry
 from rankmap.files.exports import Record
 from rankmap.ranking.errors import ConflictError, InputError
-from rankmap.ranking.trials import Failure, Summary, Trial
+from rankmap.ranking.trials.trial import Failure, Summary, Trial
 
 
 class RunLog:

@@ -18,11 +18,11 @@ from rankmap.files.pooling import groups_of, unlike_rows
 from rankmap.files.reading import Reading
 from rankmap.files.receipts import ImportReceipt
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.schema import LARGEST
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import MAX_RUNS, MAX_SEED, Spec
+from rankmap.ranking.problem.schema import LARGEST
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import MAX_RUNS, MAX_SEED, Spec
 from rankmap.ranking.stages.importing import require_importable
-from rankmap.ranking.trials import HEAD, Failure, Summary, Trial
+from rankmap.ranking.trials.trial import HEAD, Failure, Summary, Trial
 from rankmap.simulators.calls import run_number
 
 OUTSIDE_CONSTRAINTS = "the state is outside the constraints"

@@ -12,7 +12,7 @@ from rankmap.files.reading import Reading
 from rankmap.files.receipts import ImportReceipt
 from rankmap.files.runs import read_runs
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 
 
 def runs_from(

@@ -9,7 +9,7 @@ from typing import Any
 from rankmap.files.tables import Table, inert
 from rankmap.files.text import name_key
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 
 _UNIT = re.compile(r"(.+?) ?(?:\(([^()]*)\)|\[([^\[\]]*)\]|\.\.(\w.*)\.)")
 """A unit in brackets, or what R's make.names leaves of one."""

@@ -5,11 +5,11 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, Generic, TypeVar
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.ledger import Ledger
-from rankmap.ranking.progress import Progress
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Budget, Spec
-from rankmap.ranking.trials import Observation, Outcome, Trial
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Budget, Spec
+from rankmap.ranking.trials.ledger import Ledger
+from rankmap.ranking.trials.progress import Progress
+from rankmap.ranking.trials.trial import Observation, Outcome, Trial
 
 CHECKPOINT_VERSION = 2
 

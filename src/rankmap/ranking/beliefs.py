@@ -6,22 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.ranking.checklist import Checklist, Entry, entry
+from rankmap.ranking.answer.certainty import m_gap
+from rankmap.ranking.answer.estimate import Estimate
 from rankmap.ranking.errors import NoDataError
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.extremes import Arrival, Screen
-from rankmap.ranking.failures import FailureMap, at_stake, barred
-from rankmap.ranking.method import Method
-from rankmap.ranking.prediction import Prediction
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.stopping import History
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.problem.weight import reference
+from rankmap.ranking.surrogate.data.extremes import Arrival, Screen
+from rankmap.ranking.surrogate.data.sites import Sites, quiet
+from rankmap.ranking.surrogate.failures import FailureMap, at_stake, barred
+from rankmap.ranking.surrogate.method import Method
 from rankmap.ranking.surrogate.models import new_model
+from rankmap.ranking.surrogate.prediction import Prediction
 from rankmap.ranking.surrogate.protocol import Model
-from rankmap.ranking.surrogate.sites import Sites, quiet
-from rankmap.ranking.threads import one_blas_thread
-from rankmap.ranking.trials import Summary
-from rankmap.ranking.weight import reference
+from rankmap.ranking.surrogate.threads import one_blas_thread
+from rankmap.ranking.trials.checklist import Checklist, Entry, entry
+from rankmap.ranking.trials.stopping import History
+from rankmap.ranking.trials.trial import Summary
 
 _POOL = 4096
 
@@ -135,7 +136,7 @@ class Beliefs:
 
     def ranking_loss(self) -> float:
         """The part of the expected loss that lies among the actions that aren't barred."""
-        return float(self.weights @ self.on_pool().m_gap())
+        return float(self.weights @ m_gap(self.on_pool()))
 
     def failure(self, action: int, x: np.ndarray) -> np.ndarray:
         """[n] the chance that a trial fails."""

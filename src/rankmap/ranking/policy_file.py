@@ -14,14 +14,14 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.staged import StagedEstimate, Value
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.stages.estimate import StagedEstimate, Value
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.surrogate import loading
+from rankmap.ranking.surrogate.data.sites import Sites
 from rankmap.ranking.surrogate.separate.surrogate import SeparateSurrogate
-from rankmap.ranking.surrogate.sites import Sites
 
 _FORMAT = "rankmap-policy"
 _VERSION = 2

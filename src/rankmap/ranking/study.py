@@ -6,23 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.ranking import lifecycle, stopping
-from rankmap.ranking.account import Account
 from rankmap.ranking.acquisition.planner import Planner
-from rankmap.ranking.acquisition.request import Proposal, Request, Truth
+from rankmap.ranking.acquisition.request import Proposal, Request
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.truth import Truth
 from rankmap.ranking.ask_tell import AskTell, Event
 from rankmap.ranking.beliefs import Beliefs
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.method import Method
-from rankmap.ranking.progress import REASONS, Progress
-from rankmap.ranking.spec import Budget, Spec
-from rankmap.ranking.threads import one_blas_thread
-from rankmap.ranking.trials import (
+from rankmap.ranking.problem.schema import State
+from rankmap.ranking.problem.spec import Budget, Spec
+from rankmap.ranking.surrogate.method import Method
+from rankmap.ranking.surrogate.threads import one_blas_thread
+from rankmap.ranking.trials import lifecycle, stopping
+from rankmap.ranking.trials.account import Account
+from rankmap.ranking.trials.progress import REASONS, Progress
+from rankmap.ranking.trials.trial import (
     Failure,
     Observation,
     Outcome,
-    State,
     Summary,
     Trial,
     Withdrawal,

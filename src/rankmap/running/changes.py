@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection
 from typing import Any
 
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 
 _WIDTH = 80
 

@@ -12,8 +12,8 @@ from typing import Any
 from rankmap.client.job import ENDED, Job
 from rankmap.client.transport import Routes, ServiceError, Transport
 from rankmap.policy import Policy, StagedPolicy
-from rankmap.ranking.spec import Budget, Spec
-from rankmap.ranking.truth import true_loss
+from rankmap.ranking.answer.truth import true_loss
+from rankmap.ranking.problem.spec import Budget, Spec
 from rankmap.running.drawing import BackgroundDrawing
 from rankmap.running.folder import JobFolder
 from rankmap.running.local_worker import LocalWorker

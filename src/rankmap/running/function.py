@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from rankmap.files.jobs import read_named
 from rankmap.files.reading import Reading
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.running.folder import JobFolder
 from rankmap.running.job import run_job
 from rankmap.running.plans import Choices

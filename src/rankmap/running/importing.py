@@ -12,7 +12,7 @@ from rankmap.files.runs import read_runs
 from rankmap.files.text import errors_in, read_bytes
 from rankmap.policy import as_policy
 from rankmap.ranking.errors import NoDataError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.running.drawing import draw
 from rankmap.running.folder import JobFolder
 from rankmap.running.opening import add_runs, begun

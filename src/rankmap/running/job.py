@@ -10,7 +10,7 @@ from typing import Any
 
 from rankmap.files.exports import write_trials
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Budget, Spec
+from rankmap.ranking.problem.spec import Budget, Spec
 from rankmap.running.folder import JobFolder
 from rankmap.running.plans import Choices, FolderPlan, Simulator, plan_run
 from rankmap.running.simulation import LocalSimulation

@@ -6,8 +6,8 @@ from concurrent.futures import Future, wait
 
 from rankmap.client.leases import LeaseKeeper
 from rankmap.client.transport import Routes
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.trial import Trial
 from rankmap.running.simulation import LocalSimulation, Outcome
 from rankmap.service.dispatch.supervisor import LEASE_SECONDS, WORKER
 from rankmap.simulators.tasks import Tasks

@@ -7,7 +7,7 @@ from rankmap.files import sources
 from rankmap.files.carrying import ANOTHER_SIMULATOR
 from rankmap.files.entries import Entry, count_runs
 from rankmap.files.repeats import screened
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.running.folder import JobFolder, Mix
 from rankmap.running.plans import Choices, FolderPlan, Simulator, plan_run, provenance
 from rankmap.service.jobs import lifecycle, observations, results

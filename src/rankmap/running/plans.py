@@ -17,7 +17,7 @@ from rankmap.files.databases import StoredJob
 from rankmap.files.entries import Entry
 from rankmap.files.reading import Reading
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.stages.importing import takes_imports
 from rankmap.running.changes import changes, spec_changes
 from rankmap.running.folder import RESULTS, JobFolder, Mix, Record

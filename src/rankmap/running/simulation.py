@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from rankmap.ranking.errors import RankmapError
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.trials import Failure, Trial
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.trial import Failure, Trial
 from rankmap.service.dispatch.supervisor import log_output
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import SIGNATURE, is_hopeless

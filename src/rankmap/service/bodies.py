@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.schema import Strict
+from rankmap.ranking.problem.schema import Strict
 from rankmap.service.limits import MAX_NESTING
 
 M = TypeVar("M", bound=Strict)

@@ -6,9 +6,9 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field
 
 from rankmap.files import receipts
-from rankmap.ranking.lifecycle import TrialState
-from rankmap.ranking.spec import Budget
-from rankmap.ranking.trials import TrialKind
+from rankmap.ranking.problem.spec import Budget
+from rankmap.ranking.trials.lifecycle import TrialState
+from rankmap.ranking.trials.trial import TrialKind
 from rankmap.service.store.records import JobRecord, JobState, TrialRecord, unpack
 from rankmap.views.facts import Facts
 

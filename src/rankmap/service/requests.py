@@ -4,8 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, SkipValidation, model_validator
 
-from rankmap.ranking.schema import Name, NotBoolean, Number, Strict
-from rankmap.ranking.spec import MAX_SEED, Count
+from rankmap.ranking.problem.schema import Name, NotBoolean, Number, Strict
+from rankmap.ranking.problem.spec import MAX_SEED, Count
 from rankmap.service.limits import MAX_BATCH, MAX_OBSERVATIONS, MAX_POINTS
 
 TrialId = Annotated[int, Field(ge=1, le=MAX_SEED), NotBoolean]

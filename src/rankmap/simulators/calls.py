@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankmap.ranking.spec import MAX_SEED
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.problem.spec import MAX_SEED
+from rankmap.ranking.trials.trial import Trial
 
 # The modulus over the golden ratio, so that the seeds of a trial's runs lie far apart.
 _STRIDE = 1_327_217_885

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.schema import LARGEST
-from rankmap.ranking.space import Space
-from rankmap.ranking.trials import State
+from rankmap.ranking.problem.schema import LARGEST, State
+from rankmap.ranking.problem.space import Space
 from rankmap.simulators.errors import SimulatorError
 
 

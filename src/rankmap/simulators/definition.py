@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 from pydantic import ByteSize, Field, JsonValue, field_validator, model_validator
 
 from rankmap.ranking.errors import suggestion
-from rankmap.ranking.schema import Name, NonNegative, Number, Strict
-from rankmap.ranking.spec import MAX_REPLICATES, Count, Spec
+from rankmap.ranking.problem.schema import Name, NonNegative, Number, Strict
+from rankmap.ranking.problem.spec import MAX_REPLICATES, Count, Spec
 
 PLACEHOLDER = re.compile(r"\{\{(\w[\w-]*)\}\}|(?<!\$)\{(\w[\w-]*)\}")
 """In a command, ``{name}`` (group 2) stands for a value and ``{{name}}`` (group 1) for itself."""

@@ -1,7 +1,7 @@
 """How a simulator fails."""
 
 from rankmap.ranking.errors import RankmapError
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.trials.trial import Trial
 
 LONGEST_DETAIL = 1500
 """Characters kept from the end of a traceback, of standard error or of a server's reply."""

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.trials import Trial, finite_values
+from rankmap.ranking.trials.trial import Trial, finite_values
 from rankmap.simulators import command, python
 from rankmap.simulators.calls import Call
 from rankmap.simulators.definition import Definition

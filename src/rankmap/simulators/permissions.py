@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from pydantic import JsonValue
 
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.spec import Input, Spec
+from rankmap.ranking.problem.spec import Input, Spec
 from rankmap.simulators.command import TRIAL_PLACEHOLDERS
 from rankmap.simulators.definition import Definition, Limit
 

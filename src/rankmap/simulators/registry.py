@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.schema import Strict
-from rankmap.ranking.spec import SimulatorChoice, Spec
+from rankmap.ranking.problem.schema import Strict
+from rankmap.ranking.problem.spec import SimulatorChoice, Spec
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.permissions import check_job, checked_params, settable
 from rankmap.simulators.problems import PROBLEMS

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.ranking.estimate import Estimate
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.staged import StagedEstimate
 from rankmap.ranking.policy_file import loads
-from rankmap.ranking.space import Space
-from rankmap.ranking.stages.estimate import StagedEstimate
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import stages_of
 from rankmap.ranking.stages.paths import Process
 from rankmap.ranking.stages.pilot import explore, path_size
 from rankmap.ranking.stages.plan import Plan
-from rankmap.ranking.stages.subproblem import baseline_of, stages_of
-from rankmap.ranking.trials import Trial, finite_values
+from rankmap.ranking.stages.subproblem import baseline_of
+from rankmap.ranking.trials.trial import Trial, finite_values
 from rankmap.simulators import python
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import SimulatorError, at_trial

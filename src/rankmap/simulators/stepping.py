@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.stages.subproblem import starting_states
 from rankmap.simulators.columns import Columns, numbers
 from rankmap.simulators.definition import Definition

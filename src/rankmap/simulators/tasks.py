@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.stages.plan import Plan, Plans
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.trials.trial import Trial
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.execution import run_trial, split
 

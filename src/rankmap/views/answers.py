@@ -5,10 +5,10 @@ from typing import Any, Self
 import numpy as np
 
 from rankmap.files.answers import BY_ACTION, answer_header, answer_rows
-from rankmap.ranking import estimate
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.answer import estimate
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
 from rankmap.views.display import Shown, aligned, table
 from rankmap.views.frames import frame
 from rankmap.views.wording import amount, input_value, percent

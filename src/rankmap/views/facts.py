@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from pydantic import BaseModel, ConfigDict
 
 if TYPE_CHECKING:
-    from rankmap.ranking.estimate import Estimate
-    from rankmap.ranking.stages.estimate import StagedEstimate
+    from rankmap.ranking.answer.estimate import Estimate
+    from rankmap.ranking.answer.staged import StagedEstimate
 
 
 class Facts(BaseModel):
@@ -59,9 +59,9 @@ def facts(policy: "Estimate | StagedEstimate", quick: bool = False) -> dict[str,
 
 def _evaluated(policy: "Estimate | StagedEstimate") -> dict[str, Any]:
     # Imported here, so that whoever needs only the fields does without the mathematics.
-    from rankmap.ranking.estimate import Estimate
-    from rankmap.ranking.explanation.importance import importance_by_name
-    from rankmap.ranking.explanation.worth import gain, runs_to_halve, worth
+    from rankmap.ranking.answer.estimate import Estimate
+    from rankmap.ranking.answer.explanation.importance import importance_by_name
+    from rankmap.ranking.answer.explanation.worth import gain, runs_to_halve, worth
     from rankmap.views.findings import findings
 
     fields: dict[str, Any] = {

@@ -1,9 +1,9 @@
 """What a policy has found, in sentences for someone who has to decide."""
 
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.explanation.importance import importance_by_name
-from rankmap.ranking.explanation.worth import gain, runs_to_halve, worth
-from rankmap.ranking.stages.estimate import StagedEstimate
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.explanation.importance import importance_by_name
+from rankmap.ranking.answer.explanation.worth import gain, runs_to_halve, worth
+from rankmap.ranking.answer.staged import StagedEstimate
 from rankmap.views.wording import (
     amount,
     better,

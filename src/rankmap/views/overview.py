@@ -3,16 +3,16 @@
 from typing import TYPE_CHECKING, Any
 
 from rankmap.files.titles import own_title
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.stages.estimate import StagedEstimate
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.staged import StagedEstimate
+from rankmap.ranking.problem.spec import Spec
 from rankmap.views.display import picture
 from rankmap.views.findings import findings
 from rankmap.views.frames import frame
 from rankmap.views.wording import amount, better, counted, listed
 
 if TYPE_CHECKING:
-    from rankmap.ranking.progress import Progress
+    from rankmap.ranking.trials.progress import Progress
 
 
 def policy_line(policy: Estimate | StagedEstimate) -> str:

@@ -8,9 +8,9 @@ from typing import Any
 
 import jinja2
 
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.explanation.rules import DEFAULT_LEAVES
-from rankmap.ranking.stages.estimate import StagedEstimate, at_stage
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.explanation.rules import DEFAULT_LEAVES
+from rankmap.ranking.answer.staged import StagedEstimate, at_stage
 from rankmap.simulators.registry import LOCAL
 from rankmap.views.facts import facts
 from rankmap.views.palette import colour

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.explanation.rules import Condition, Rule, Threshold, rule_sets
-from rankmap.ranking.explanation.trees import choices
-from rankmap.ranking.stages.estimate import StagedEstimate, at_stage
-from rankmap.ranking.stages.subproblem import stages_of
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.explanation.rules import Condition, Rule, Threshold, rule_sets
+from rankmap.ranking.answer.explanation.trees import choices
+from rankmap.ranking.answer.staged import StagedEstimate, at_stage
+from rankmap.ranking.problem.spec import stages_of
 from rankmap.views.display import Shown, aligned, table
 from rankmap.views.wording import amount, counted, exactly, listed, percent, with_unit
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.stages.estimate import StagedEstimate
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.staged import StagedEstimate
 from rankmap.views import maps
 from rankmap.views.display import Shown, picture
 from rankmap.views.frames import frame

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # The commands' help loads this, and must not load pydantic.
-    from rankmap.ranking.spec import Input, Spec
+    from rankmap.ranking.problem.spec import Input, Spec
 
 
 def number(value: float, digits: int = 3) -> str:

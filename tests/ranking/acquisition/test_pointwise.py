@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rankmap.ranking.acquisition.scores import SCORES
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.study import Study
 
 KERNEL = {"variance": 1.0, "lengthscales": [0.5]}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.stages.decisions import decide
 from rankmap.ranking.study import Study
 

@@ -8,7 +8,7 @@ import pytest
 
 from rankmap.ranking.errors import InputError, NoDataError
 from rankmap.ranking.stages.study import StagedStudy
-from rankmap.ranking.trials import Failure, Summary
+from rankmap.ranking.trials.trial import Failure, Summary
 from tests.support.stages import Loop, sale, sale_step, sale_thresholds
 
 SMALL = {"horizon": 2, "runs": 60, "replicates": 5}

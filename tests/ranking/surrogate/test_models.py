@@ -9,8 +9,8 @@ import pytest
 import rankmap
 from rankmap.ranking import policy_file
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import AcquisitionName
-from rankmap.ranking.trials import Summary
+from rankmap.ranking.problem.spec import AcquisitionName
+from rankmap.ranking.trials.trial import Summary
 from tests.support.jobs import RestJob, ok
 from tests.support.server import in_process
 from tests.support.stages import Loop, sale, sale_step, sale_thresholds

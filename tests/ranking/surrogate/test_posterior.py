@@ -6,10 +6,10 @@ import GPy
 import numpy as np
 import pytest
 
-from rankmap.ranking.surrogate.kernel import warped
-from rankmap.ranking.surrogate.lattice import Lattice
-from rankmap.ranking.surrogate.posterior import Posterior
-from rankmap.ranking.surrogate.priors import adaptive_prior
+from rankmap.ranking.surrogate.gp.kernel import warped
+from rankmap.ranking.surrogate.gp.lattice import Lattice
+from rankmap.ranking.surrogate.gp.posterior import Posterior
+from rankmap.ranking.surrogate.training.priors import adaptive_prior
 from tests.support.studies import SQUARE, answer, make
 
 

@@ -7,8 +7,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from rankmap.ranking.surrogate.separate.training import Trainer
-from rankmap.ranking.threads import one_blas_thread
-from rankmap.ranking.trials import Observation, Summary
+from rankmap.ranking.surrogate.threads import one_blas_thread
+from rankmap.ranking.trials.trial import Observation, Summary
 from tests.support.studies import LINE, SQUARE, crossing, ends, finish, make
 
 GRID = np.linspace(0, 1, 201)[:, None]

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from rankmap.files.workbooks import MAX_UNZIPPED
-from rankmap.ranking.spec import MAX_ACTIONS, MAX_INPUTS, MAX_REPLICATES
+from rankmap.ranking.problem.spec import MAX_ACTIONS, MAX_INPUTS, MAX_REPLICATES
 from rankmap.service.limits import MAX_BATCH, MAX_BODY_BYTES, MAX_NESTING
 from tests.support.jobs import SPEC, RestJob, ok
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from rankmap.ranking.trials import Observation, Summary
+from rankmap.ranking.trials.trial import Observation, Summary
 from rankmap.service.jobs import observations
 from rankmap.service.loop.job_loop import JobLoop
 from rankmap.service.store.database import Database

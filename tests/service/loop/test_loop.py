@@ -7,9 +7,9 @@ import psutil
 import pytest
 
 from rankmap.policy import loads
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.trials import Trial
-from rankmap.ranking.truth import true_loss
+from rankmap.ranking.answer.truth import true_loss
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.trial import Trial
 from rankmap.service.errors import ChildLostError
 from rankmap.service.loop.hosted import HostedStudy
 from rankmap.service.loop.job_loop import JobLoop

@@ -14,7 +14,7 @@ from alembic.migration import MigrationContext
 from sqlalchemy import MetaData, inspect, make_url, text
 
 from rankmap.ranking.errors import RankmapError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.service.errors import DamagedError, StoreError, UnavailableError
 from rankmap.service.jobs import lifecycle
 from rankmap.service.store.database import REVISION, Database

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 from sqlalchemy import func, select
 
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.trials import HEAD, Failure, Observation, Summary
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.trial import HEAD, Failure, Observation, Summary
 from rankmap.service.errors import NotFoundError, StoreError
 from rankmap.service.jobs import lifecycle
 from rankmap.service.store.database import Database

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Design, Spec
+from rankmap.ranking.problem.spec import Design, Spec
 from rankmap.simulators.problems import PROBLEMS
 
 every_problem = pytest.mark.parametrize("name", ["toy", "five", "sir"])

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.simulators.problems.sir import SIR, SirParams
 
 simulate, truth = SIR.simulate(SirParams()), SIR.truth(SirParams())

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from benchmarks.stages.grid import gas_value, put_value
 from benchmarks.stages.regression import Regression
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.simulators.problems.gas_storage import GasParams
 from rankmap.simulators.problems.options import MaxCall, MaxCallParams, Put, PutParams
 from rankmap.simulators.registry import Registry

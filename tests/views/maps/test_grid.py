@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
 from rankmap.views.maps import MAX_CELLS
 from rankmap.views.maps.grid import make_grid
 from tests.support.policies import MIXED

@@ -4,7 +4,7 @@ import numpy as np
 
 from rankmap.ranking.acquisition.references import References
 from rankmap.ranking.acquisition.request import Request
-from rankmap.ranking.actions import Actions
+from rankmap.ranking.problem.actions import Actions
 
 _NEAREST, _FURTHEST = 0.01, 0.8
 """How far a candidate lies from its reference, in the unit cube. Rough responses want it near, and

@@ -4,11 +4,11 @@ import numpy as np
 
 from rankmap.ranking.acquisition.request import Proposal, Request
 from rankmap.ranking.acquisition.space_filling import uniform
-from rankmap.ranking.actions import Actions
-from rankmap.ranking.extremes import CONFIRMING_RUNS
-from rankmap.ranking.failures import FAILING
-from rankmap.ranking.spec import MAX_REPLICATES
-from rankmap.ranking.surrogate.sites import Sites
+from rankmap.ranking.problem.actions import Actions
+from rankmap.ranking.problem.spec import MAX_REPLICATES
+from rankmap.ranking.surrogate.data.extremes import CONFIRMING_RUNS
+from rankmap.ranking.surrogate.data.sites import Sites
+from rankmap.ranking.surrogate.failures import FAILING
 
 _QUIET_SHARE, _QUIET_RUNS = 0.15, 600
 """Actions that have shown no randomness together get this share of the budget, and each at most

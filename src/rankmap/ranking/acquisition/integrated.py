@@ -17,8 +17,8 @@ from rankmap.ranking.acquisition.comparisons import Comparisons
 from rankmap.ranking.acquisition.lookahead import Lookahead, fall_from
 from rankmap.ranking.acquisition.references import References
 from rankmap.ranking.acquisition.request import Proposal, Request
-from rankmap.ranking.failures import FAILING
-from rankmap.ranking.spec import MAX_REPLICATES
+from rankmap.ranking.problem.spec import MAX_REPLICATES
+from rankmap.ranking.surrogate.failures import FAILING
 
 _OVERHEAD = 1 / 2000
 """What a trial costs beyond its runs, as a share of all the study's runs. It stands for the growth

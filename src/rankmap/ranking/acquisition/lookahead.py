@@ -9,7 +9,7 @@ import numpy as np
 
 from rankmap.ranking.acquisition.comparisons import Comparisons
 from rankmap.ranking.acquisition.request import Proposal, Request
-from rankmap.ranking.surrogate.cholesky import inverse_factor
+from rankmap.ranking.surrogate.gp.cholesky import inverse_factor
 
 _MOST_PENDING = 1024
 _JITTER = 1e-9

@@ -11,7 +11,7 @@ from rankmap.ranking.acquisition import checks, integrated, pointwise
 from rankmap.ranking.acquisition.request import Proposal, Request
 from rankmap.ranking.acquisition.scores import SCORES
 from rankmap.ranking.acquisition.space_filling import Opening, uniform
-from rankmap.ranking.checklist import Entry, entry
+from rankmap.ranking.trials.checklist import Entry, entry
 
 _BATCH, _LARGEST_BATCH = 64, 256
 """Trials chosen from one set of candidates: more where they are a sixth of those out, since each

@@ -5,8 +5,8 @@ import numpy as np
 from rankmap.ranking.acquisition.lookahead import Lookahead
 from rankmap.ranking.acquisition.request import Proposal, Request
 from rankmap.ranking.acquisition.scores import SCORES, View
-from rankmap.ranking.failures import FAILING
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.surrogate.failures import FAILING
 
 
 def propose(request: Request, count: int) -> list[Proposal]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rankmap.ranking.acquisition.request import Request
-from rankmap.ranking.weight import systematic_sample
+from rankmap.ranking.problem.weight import systematic_sample
 
 _REFERENCES = 128
 _TAIL, _CAUTION, _LATE = 6.0, 0.9, 0.3

@@ -1,18 +1,15 @@
 """What an acquisition is given, and what it gives back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from rankmap.ranking.answer.truth import Truth
 from rankmap.ranking.beliefs import Beliefs
-from rankmap.ranking.method import Method
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import MAX_REPLICATES, MAX_SEED, Spec
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import MAX_REPLICATES, MAX_SEED, Spec
+from rankmap.ranking.surrogate.method import Method
 from rankmap.ranking.surrogate.protocol import Surrogate
-
-Truth = Callable[[np.ndarray], np.ndarray]
-"""From [n, d] states to [n, L] exact means."""
 
 _AUTO_TRIALS = 500
 

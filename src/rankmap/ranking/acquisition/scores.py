@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import entr
 
-from rankmap.ranking import ranks
+from rankmap.ranking.answer import ranks
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from rankmap.ranking.acquisition.request import Proposal, Request
-from rankmap.ranking.actions import Actions
-from rankmap.ranking.failures import FAILING
-from rankmap.ranking.spec import MAX_REPLICATES, MAX_SEED
+from rankmap.ranking.problem.actions import Actions
+from rankmap.ranking.problem.spec import MAX_REPLICATES, MAX_SEED
+from rankmap.ranking.surrogate.failures import FAILING
 
 _MOST_SITES = 100_000
 _SHARE = 0.7

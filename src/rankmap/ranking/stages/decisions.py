@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from rankmap.ranking.estimate import Estimate
+from rankmap.ranking.answer.estimate import Estimate
 
 _NODES, _MOST_NODES = 4096, 16_384
 _FEWEST_NODES = 24

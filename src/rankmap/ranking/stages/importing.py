@@ -1,7 +1,7 @@
 """Which jobs take runs made elsewhere."""
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 
 
 def takes_imports(spec: Spec) -> bool:

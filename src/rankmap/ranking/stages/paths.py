@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from rankmap.ranking.estimate import Estimate
+from rankmap.ranking.answer.estimate import Estimate
 from rankmap.ranking.stages.decisions import decide
-from rankmap.ranking.threads import one_blas_thread
+from rankmap.ranking.surrogate.threads import one_blas_thread
 
 
 class Dynamics(Protocol):

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Weight
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Weight
 from rankmap.ranking.stages.paths import Dynamics
 
 _UNIFORM = 0.2

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.trial import Trial
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """A number of whole paths, for the pilot or for the valuation, handed out as trials."""
 
-from rankmap.ranking.ledger import Ledger
-from rankmap.ranking.trials import Summary, TrialKind
+from rankmap.ranking.trials.ledger import Ledger
+from rankmap.ranking.trials.trial import Summary, TrialKind
 
 _TRIALS = 16
 """Enough to share the work among some workers."""

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from rankmap.ranking.ask_tell import Event
-from rankmap.ranking.ledger import Ledger
-from rankmap.ranking.spec import Budget, Spec
+from rankmap.ranking.problem.spec import Budget, Spec
 from rankmap.ranking.study import Study
-from rankmap.ranking.trials import Observation, Outcome, Summary, Trial
+from rankmap.ranking.trials.ledger import Ledger
+from rankmap.ranking.trials.trial import Observation, Outcome, Summary, Trial
 
 
 class Stage:

@@ -10,17 +10,17 @@ from collections.abc import Callable, Iterable, Mapping
 from math import inf
 from typing import Any, NoReturn
 
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.staged import StagedEstimate, Value
 from rankmap.ranking.ask_tell import AskTell, Event
 from rankmap.ranking.errors import NoDataError
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.progress import REASONS, Progress
-from rankmap.ranking.spec import Budget, Spec
+from rankmap.ranking.problem.spec import Budget, Spec
 from rankmap.ranking.stages import importing, subproblem
-from rankmap.ranking.stages.estimate import StagedEstimate, Value
 from rankmap.ranking.stages.pilot import path_size, pilot_weight
 from rankmap.ranking.stages.quota import Quota
 from rankmap.ranking.stages.stage import Stage
-from rankmap.ranking.trials import Observation, Outcome, Summary, Trial, trial_seed
+from rankmap.ranking.trials.progress import REASONS, Progress
+from rankmap.ranking.trials.trial import Observation, Outcome, Summary, Trial, trial_seed
 
 
 class StagedStudy(AskTell[StagedEstimate]):

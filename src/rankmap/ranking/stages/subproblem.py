@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import MAX_REPLICATES, Action, Budget, Spec, Weight
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import MAX_REPLICATES, Action, Budget, Spec, Weight, stages_of
 from rankmap.ranking.stages.pilot import path_size
-from rankmap.ranking.stages.spec import Stages
-from rankmap.ranking.trials import trial_seed
+from rankmap.ranking.trials.trial import trial_seed
 
 _TRIALS = 25
 """A stage's trials, for each input and simulated action. They are few and large, because a trial
@@ -23,11 +22,6 @@ _SELDOM = 8.0
 """The same where the trials are few and large, and so grow little beyond the first design."""
 _MOST_PILOT_VALUES = 10_000_000
 """The numbers that describe all the pilot paths."""
-
-
-def stages_of(spec: Spec) -> Stages:
-    assert spec.stages is not None
-    return spec.stages
 
 
 def baseline_of(spec: Spec) -> str:

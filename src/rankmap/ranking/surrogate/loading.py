@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.surrogate.joint.surrogate import JointSurrogate
 from rankmap.ranking.surrogate.loess.surrogate import LoessSurrogate
 from rankmap.ranking.surrogate.protocol import Arrays, Surrogate

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from rankmap.ranking.method import Method
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.surrogate.joint.model import JointModel
 from rankmap.ranking.surrogate.loess.model import LoessModel
+from rankmap.ranking.surrogate.method import Method
 from rankmap.ranking.surrogate.protocol import Model
 from rankmap.ranking.surrogate.separate.model import SeparateModel
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rankmap.ranking.surrogate.kernel import warped
-from rankmap.ranking.surrogate.sites import Sites
+from rankmap.ranking.surrogate.data.sites import Sites
+from rankmap.ranking.surrogate.gp.kernel import warped
 
 SURFACE_RUNS = 20.0
 """Under normal noise, the surface counts as this many runs at any site."""

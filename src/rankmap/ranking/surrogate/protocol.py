@@ -6,10 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rankmap.ranking.prediction import Prediction
+from rankmap.ranking.surrogate.data.sites import Sites
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
-from rankmap.ranking.surrogate.sites import Sites
-from rankmap.ranking.trials import Summary
+from rankmap.ranking.surrogate.prediction import Prediction
+from rankmap.ranking.trials.trial import Summary
 
 Arrays = dict[str, np.ndarray]
 

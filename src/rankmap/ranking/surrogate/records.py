@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.ranking.surrogate.kernel import Kernel
+from rankmap.ranking.surrogate.gp.kernel import Kernel
 from rankmap.ranking.surrogate.noise import NoiseSurface
 
 

@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from rankmap.ranking.errors import ConflictError, NoDataError, RankmapError
-from rankmap.ranking.schema import describe
+from rankmap.ranking.problem.schema import describe
 from rankmap.service.errors import (
     BadEntry,
     BatchError,

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from rankmap.client.transport import Routes, ServiceError, Transport
 from rankmap.ranking.errors import RankmapError
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.service.dispatch import shares
 from rankmap.service.dispatch.cluster import Cluster
 from rankmap.service.dispatch.feeder import Feeder

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 from rankmap.client.leases import LeaseKeeper
 from rankmap.client.transport import Routes
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.trial import Trial
 from rankmap.service.dispatch import shares
 from rankmap.service.dispatch.launcher import Launcher
 from rankmap.service.dispatch.supervisor import LEASE_SECONDS, WORKER

@@ -9,7 +9,7 @@ from pathlib import Path
 import ray
 from ray import exceptions
 
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.trials.trial import Trial
 from rankmap.service.dispatch.environment import User
 from rankmap.service.dispatch.shares import Resources
 from rankmap.service.dispatch.shipping import CodeFolder, FolderTooLargeError

@@ -4,8 +4,8 @@ import json
 import logging
 from collections.abc import Callable
 
-from rankmap.ranking.lifecycle import TrialState
-from rankmap.ranking.spec import Budget, Spec
+from rankmap.ranking.problem.spec import Budget, Spec
+from rankmap.ranking.trials.lifecycle import TrialState
 from rankmap.service.dispatch.supervisor import Supervisor
 from rankmap.service.jobs import lifecycle, observations
 from rankmap.service.jobs.idempotency import Key, remember, replay

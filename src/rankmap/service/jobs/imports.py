@@ -16,8 +16,8 @@ from rankmap.files.receipts import ImportReceipt
 from rankmap.files.repeats import screened
 from rankmap.files.runs import RunTable, read_runs
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.stages.importing import require_importable
 from rankmap.service.bodies import Body
 from rankmap.service.errors import BadEntry, BatchError

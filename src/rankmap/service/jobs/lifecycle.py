@@ -3,7 +3,7 @@
 import secrets
 import time
 
-from rankmap.ranking.spec import Budget, Spec
+from rankmap.ranking.problem.spec import Budget, Spec
 from rankmap.service.errors import StateError, TooManyJobsError
 from rankmap.service.limits import MAX_ACTIVE_JOBS
 from rankmap.service.store import queue

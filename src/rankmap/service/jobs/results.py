@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from rankmap.files.entries import Entry
-from rankmap.ranking.account import Account, charge
 from rankmap.ranking.errors import ConflictError, InputError
-from rankmap.ranking.lifecycle import OPEN, judge
-from rankmap.ranking.trials import Failure, Observation, Summary, finite_values
+from rankmap.ranking.trials.account import Account, charge
+from rankmap.ranking.trials.lifecycle import OPEN, judge
+from rankmap.ranking.trials.trial import Failure, Observation, Summary, finite_values
 from rankmap.service.errors import BadEntry, BatchError, StateError
 from rankmap.service.jobs import lifecycle, observations
 from rankmap.service.limits import MAX_ERROR_LENGTH, MAX_ERRORS

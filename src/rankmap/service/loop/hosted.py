@@ -10,8 +10,8 @@ from pydantic_core import to_json
 
 from rankmap.ranking.ask_tell import AskTell, Event
 from rankmap.ranking.policy_file import dumps
-from rankmap.ranking.spec import Budget, Spec
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.problem.spec import Budget, Spec
+from rankmap.ranking.trials.trial import Trial
 from rankmap.simulators.registry import Registry
 from rankmap.study import open_study
 from rankmap.views.facts import facts

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rankmap.ranking.errors import InputError, NoDataError
-from rankmap.ranking.spec import Budget, Spec
+from rankmap.ranking.problem.spec import Budget, Spec
 from rankmap.service.loop.hosted import FittedPolicy, HostedStudy, Step
 from rankmap.service.loop.pool import Child, Pool
 from rankmap.service.loop.prefetch import Prefetch

@@ -6,7 +6,7 @@ from itertools import chain
 
 from rankmap.files.exports import Record
 from rankmap.ranking.ask_tell import Event
-from rankmap.ranking.lifecycle import TrialState
+from rankmap.ranking.trials.lifecycle import TrialState
 from rankmap.service.store.database import Reader
 from rankmap.service.store.records import BatchRecord, JobRecord, ObservationRecord, unpack
 

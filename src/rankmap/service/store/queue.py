@@ -2,10 +2,10 @@
 
 import time
 
-from rankmap.ranking import lifecycle
-from rankmap.ranking.account import Account
-from rankmap.ranking.lifecycle import TrialState
-from rankmap.ranking.spec import Budget, Spec
+from rankmap.ranking.problem.spec import Budget, Spec
+from rankmap.ranking.trials import lifecycle
+from rankmap.ranking.trials.account import Account
+from rankmap.ranking.trials.lifecycle import TrialState
 from rankmap.service.store.records import JobRecord, JobState, TrialRecord
 from rankmap.service.store.transaction import Transaction
 

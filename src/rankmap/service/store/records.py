@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic_core import to_json
 
-from rankmap.ranking.lifecycle import TrialState
-from rankmap.ranking.trials import HEAD, Failure, Observation, State, Summary, Trial, TrialKind
+from rankmap.ranking.problem.schema import State
+from rankmap.ranking.trials.lifecycle import TrialState
+from rankmap.ranking.trials.trial import HEAD, Failure, Observation, Summary, Trial, TrialKind
 
 JobState = Literal["running", "paused", "done", "failed", "cancelled"]
 Long = Annotated[int, "a column of 64 bits"]

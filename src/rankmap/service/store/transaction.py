@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Executable, LargeBinary, bindparam, case, func, select
 
-from rankmap.ranking.lifecycle import TrialState
-from rankmap.ranking.spec import Budget, Spec
-from rankmap.ranking.trials import Failure, Outcome, Summary, Trial, Withdrawal
+from rankmap.ranking.problem.spec import Budget, Spec
+from rankmap.ranking.trials.lifecycle import TrialState
+from rankmap.ranking.trials.trial import Failure, Outcome, Summary, Trial, Withdrawal
 from rankmap.service.errors import NotFoundError
 from rankmap.service.store.records import (
     HEAD_BYTES,

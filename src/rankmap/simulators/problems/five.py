@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.ranking.schema import Strict
-from rankmap.ranking.trials import State
+from rankmap.ranking.problem.schema import State, Strict
 from rankmap.simulators.problems.problem import BundledProblem, NoiseSd
 
 _SURFACES = {

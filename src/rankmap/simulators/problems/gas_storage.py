@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from rankmap.ranking.schema import NotBoolean, Strict
+from rankmap.ranking.problem.schema import NotBoolean, Strict
 from rankmap.simulators.problems.options import Dates, Price, Rate, Volatility
 from rankmap.simulators.problems.staged import Arrays, StagedProblem
 

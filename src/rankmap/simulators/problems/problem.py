@@ -8,8 +8,7 @@ from typing import Annotated, Any, Generic, TypeVar
 import numpy as np
 from pydantic import Field
 
-from rankmap.ranking.schema import NotBoolean, Strict
-from rankmap.ranking.trials import State
+from rankmap.ranking.problem.schema import NotBoolean, State, Strict
 
 P = TypeVar("P", bound=Strict)
 

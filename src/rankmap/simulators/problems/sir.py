@@ -11,8 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.schema import NotBoolean, Strict
-from rankmap.ranking.trials import State
+from rankmap.ranking.problem.schema import NotBoolean, State, Strict
 from rankmap.simulators.problems.outbreak import mean_sizes, sample_sizes
 from rankmap.simulators.problems.problem import BundledProblem
 

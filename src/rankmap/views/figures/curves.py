@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rankmap.ranking.spec import Input
+from rankmap.ranking.problem.spec import Input
 from rankmap.views.figures.frame import frame
 from rankmap.views.figures.legend import action_key, widen
 from rankmap.views.figures.regions import DOT_AREA, Layers, draw_labels, draw_regions

@@ -15,11 +15,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.explanation.rules import DEFAULT_LEAVES
+from rankmap.ranking.answer.staged import StagedEstimate, at_stage
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.explanation.rules import DEFAULT_LEAVES
-from rankmap.ranking.spec import Spec
-from rankmap.ranking.stages.estimate import StagedEstimate, at_stage
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.stages.subproblem import baseline_of
 from rankmap.views.figures.effort import loss_figure, runs_figure, stage_loss_figure
 from rankmap.views.figures.frame import write_out_ticks

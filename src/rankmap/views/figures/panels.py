@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rankmap.ranking.estimate import Estimate
+from rankmap.ranking.answer.estimate import Estimate
 from rankmap.views.figures.curves import draw_curves, draw_site_means, draw_strip, name_curves
 from rankmap.views.figures.frame import frame, nodes
 from rankmap.views.figures.legend import action_key, fade_key

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from rankmap.ranking.failures import FAILING
+from rankmap.ranking.surrogate.failures import FAILING
 from rankmap.views.figures.frame import frame, nodes
 from rankmap.views.figures.legend import HATCH, tint
 from rankmap.views.figures.text import plain_names

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.spec import Input
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.problem.spec import Input
 from rankmap.views.figures.legend import action_key, fade_key
 from rankmap.views.figures.panels import share_titles, small_multiples
 from rankmap.views.figures.regions import draw_labels, draw_regions

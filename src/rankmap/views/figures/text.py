@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
 
-from rankmap.ranking.spec import Input, Spec
+from rankmap.ranking.problem.spec import Input, Spec
 from rankmap.views.wording import better, input_value, labels, outcome_unit, shortened
 
 FONT = "DejaVu Sans"

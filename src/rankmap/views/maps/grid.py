@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Input, Spec
-from rankmap.ranking.weight import reference
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Input, Spec
+from rankmap.ranking.problem.weight import reference
 
 MAX_CELLS = 2_250_000
 DEFAULT_RESOLUTION = {1: 401, 2: 151}

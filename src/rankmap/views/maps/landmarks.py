@@ -11,7 +11,7 @@ import numpy as np
 from rankmap.views.maps.grid import Grid
 
 if TYPE_CHECKING:
-    from rankmap.ranking.estimate import Estimate
+    from rankmap.ranking.answer.estimate import Estimate
 
 MAX_SITES = 4000
 """The most sites on one map, all actions together. Beyond it, an even sample is shown."""

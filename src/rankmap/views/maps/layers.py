@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtri
 
-from rankmap.ranking.failures import FAILING, barred
+from rankmap.ranking.surrogate.failures import FAILING, barred
 
 if TYPE_CHECKING:
-    from rankmap.ranking.estimate import Answer, Estimate
+    from rankmap.ranking.answer.estimate import Answer, Estimate
 
 DECISION = ("best", "confidence", "expected_loss", "margin", "z", "failing")
 """The layers with one number a cell."""

@@ -16,7 +16,7 @@ from rankmap.views.maps.landmarks import Marks, place_labels, site_marks
 from rankmap.views.maps.layers import DECISION, SURFACES, Layers
 
 if TYPE_CHECKING:
-    from rankmap.ranking.estimate import Estimate
+    from rankmap.ranking.answer.estimate import Estimate
 
 MAX_SURFACE_VALUES = 20_000_000
 """The most cells × actions in an array."""

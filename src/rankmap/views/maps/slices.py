@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankmap.ranking.estimate import Estimate
-from rankmap.ranking.explanation.importance import importance
-from rankmap.ranking.explanation.memo import remembered
-from rankmap.ranking.explanation.regrets import weighted_states
-from rankmap.ranking.explanation.worth import worth
-from rankmap.ranking.space import Space
-from rankmap.ranking.stages.estimate import StagedEstimate, at_stage
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.explanation.importance import importance
+from rankmap.ranking.answer.explanation.memo import remembered
+from rankmap.ranking.answer.explanation.regrets import weighted_states
+from rankmap.ranking.answer.explanation.worth import worth
+from rankmap.ranking.answer.staged import StagedEstimate, at_stage
+from rankmap.ranking.problem.space import Space
 from rankmap.views.maps.grid import (
     AxisNames,
     Fixed,

@@ -5,8 +5,11 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.surrogate.data.results import ResultLog
+from rankmap.ranking.surrogate.gp.kernel import Kernel
+from rankmap.ranking.surrogate.gp.posterior import Posterior
 from rankmap.ranking.surrogate.joint import states
 from rankmap.ranking.surrogate.joint.data import Data
 from rankmap.ranking.surrogate.joint.evidence import Evidence
@@ -17,12 +20,9 @@ from rankmap.ranking.surrogate.joint.noise import Noise
 from rankmap.ranking.surrogate.joint.noise_fitting import first_noise
 from rankmap.ranking.surrogate.joint.rows import CONTRAST, rows_of
 from rankmap.ranking.surrogate.joint.structures import structures_for
-from rankmap.ranking.surrogate.kernel import Kernel
 from rankmap.ranking.surrogate.noise import KNOWN, NoiseSurface
-from rankmap.ranking.surrogate.posterior import Posterior
-from rankmap.ranking.surrogate.priors import adaptive_prior
-from rankmap.ranking.surrogate.results import ResultLog
-from rankmap.ranking.trials import Summary
+from rankmap.ranking.surrogate.training.priors import adaptive_prior
+from rankmap.ranking.trials.trial import Summary
 from tests.support.splits import nested_splits
 from tests.support.studies import LINE, SQUARE, answer, make
 

@@ -5,7 +5,7 @@ from collections import Counter, deque
 import numpy as np
 import pytest
 
-from rankmap.ranking.trials import Observation, Summary
+from rankmap.ranking.trials.trial import Observation, Summary
 from tests.support.studies import SQUARE, ends, finish, make
 
 GRID = np.linspace(0, 1, 201)[:, None]

@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from rankmap.ranking.surrogate.data.results import Results
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
+from rankmap.ranking.surrogate.gp.posterior import Posterior
 from rankmap.ranking.surrogate.joint.caution import freedom, unresolved
 from rankmap.ranking.surrogate.joint.data import Data
 from rankmap.ranking.surrogate.joint.fit import observations
@@ -20,9 +22,7 @@ from rankmap.ranking.surrogate.joint.noise_fitting import (
 )
 from rankmap.ranking.surrogate.joint.rows import LEVEL, Rows
 from rankmap.ranking.surrogate.joint.structures import Structure
-from rankmap.ranking.surrogate.posterior import Posterior
-from rankmap.ranking.surrogate.results import Results
-from rankmap.ranking.surrogate.treed.split import Partition, Split
+from rankmap.ranking.surrogate.splits.split import Partition, Split
 
 _LIKELY = 0.05
 _FEW_EVENTS = 8.0

@@ -8,12 +8,12 @@ stay as they are. ν is small with few runs, and also where a few events make up
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
+from rankmap.ranking.surrogate.gp.kernel import Kernel
 from rankmap.ranking.surrogate.joint.data import Data
 from rankmap.ranking.surrogate.joint.kernel import JointKernel, Part
 from rankmap.ranking.surrogate.joint.noise import Noise
 from rankmap.ranking.surrogate.joint.noise_fitting import Residuals
-from rankmap.ranking.surrogate.kernel import Kernel
-from rankmap.ranking.surrogate.priors import lengthscale_prior
+from rankmap.ranking.surrogate.training.priors import lengthscale_prior
 
 _SPENT = 3.0
 """Degrees of freedom that go to the trend and the kernel."""

@@ -15,10 +15,10 @@ from operator import iadd
 
 import numpy as np
 
+from rankmap.ranking.surrogate.gp.kernel import Kernel
+from rankmap.ranking.surrogate.gp.lattice import Lattice
 from rankmap.ranking.surrogate.joint.kernel import JointKernel, Part, distinct
-from rankmap.ranking.surrogate.kernel import Kernel
-from rankmap.ranking.surrogate.lattice import Lattice
-from rankmap.ranking.surrogate.treed.split import Split
+from rankmap.ranking.surrogate.splits.split import Split
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from rankmap.ranking.actions import Actions
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.actions import Actions
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.surrogate.data.results import ResultLog, Results
+from rankmap.ranking.surrogate.data.sites import location_and_scale, spread, typical_scale
 from rankmap.ranking.surrogate.joint.noise import Noise
 from rankmap.ranking.surrogate.joint.rows import Rows, rows_of
-from rankmap.ranking.surrogate.results import ResultLog, Results
-from rankmap.ranking.surrogate.sites import location_and_scale, spread, typical_scale
 
 _MOST_SITES = 1200
 """Training sees a random subset of the states, with about this many sites at most."""

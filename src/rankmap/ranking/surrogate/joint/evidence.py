@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from rankmap.ranking.surrogate.cholesky import log_likelihood
+from rankmap.ranking.surrogate.gp.cholesky import log_likelihood
 from rankmap.ranking.surrogate.joint.kernel import Part
 from rankmap.ranking.surrogate.joint.levels import NoiseLevels
 from rankmap.ranking.surrogate.joint.rows import CONTRAST, Rows
 from rankmap.ranking.surrogate.joint.structures import Structure
-from rankmap.ranking.surrogate.search import descend
+from rankmap.ranking.surrogate.training.search import descend
 
 _TOLERANCE = 0.005
 """The search ends when its steps gain less log probability than this."""

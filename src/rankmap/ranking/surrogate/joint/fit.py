@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
+from rankmap.ranking.surrogate.gp.posterior import Posterior
 from rankmap.ranking.surrogate.joint.kernel import JointKernel
 from rankmap.ranking.surrogate.joint.noise import Noise
 from rankmap.ranking.surrogate.joint.rows import Rows
-from rankmap.ranking.surrogate.posterior import Posterior
 from rankmap.ranking.surrogate.protocol import Sharing
-from rankmap.ranking.surrogate.treed.split import Partition
+from rankmap.ranking.surrogate.splits.split import Partition
 
 MOST_EXACT = 2500
 """With more rows than this, the posterior is sparse."""

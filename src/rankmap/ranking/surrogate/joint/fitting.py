@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from rankmap.ranking.surrogate.gp.kernel import Kernel
 from rankmap.ranking.surrogate.joint.evidence import Evidence
 from rankmap.ranking.surrogate.joint.kernel import loads
 from rankmap.ranking.surrogate.joint.levels import NoiseLevels
 from rankmap.ranking.surrogate.joint.rows import Rows
 from rankmap.ranking.surrogate.joint.structures import Structure
-from rankmap.ranking.surrogate.kernel import Kernel
-from rankmap.ranking.surrogate.priors import roughened
-from rankmap.ranking.surrogate.treed.sample import Sample, Solved
-from rankmap.ranking.surrogate.treed.split import Partition, SplitPrior
+from rankmap.ranking.surrogate.splits.sample import Sample, Solved
+from rankmap.ranking.surrogate.splits.split import Partition, SplitPrior
+from rankmap.ranking.surrogate.training.priors import roughened
 
 SMALL = 150
 """With fewer rows the likelihood often has several modes, and fresh starts are cheap."""

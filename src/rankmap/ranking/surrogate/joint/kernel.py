@@ -13,9 +13,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from rankmap.ranking.surrogate.kernel import Kernel
+from rankmap.ranking.surrogate.gp.kernel import Kernel
 from rankmap.ranking.surrogate.records import kernel_from_json
-from rankmap.ranking.surrogate.treed.split import Split
+from rankmap.ranking.surrogate.splits.split import Split
 
 
 @dataclass(frozen=True)

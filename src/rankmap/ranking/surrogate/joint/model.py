@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.ranking.actions import Actions
-from rankmap.ranking.method import Method
-from rankmap.ranking.prediction import Prediction
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.actions import Actions
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.surrogate.data.results import ResultLog
+from rankmap.ranking.surrogate.data.sites import Sites
 from rankmap.ranking.surrogate.joint.fit import (
     MOST_EXACT,
     JointFit,
@@ -20,10 +20,10 @@ from rankmap.ranking.surrogate.joint.rows import Rows, rows_of
 from rankmap.ranking.surrogate.joint.states import JointWatch
 from rankmap.ranking.surrogate.joint.surrogate import JointSurrogate
 from rankmap.ranking.surrogate.joint.training import train
+from rankmap.ranking.surrogate.method import Method
+from rankmap.ranking.surrogate.prediction import Prediction
 from rankmap.ranking.surrogate.records import to_json
-from rankmap.ranking.surrogate.results import ResultLog
-from rankmap.ranking.surrogate.sites import Sites
-from rankmap.ranking.trials import Summary
+from rankmap.ranking.trials.trial import Summary
 
 
 class JointModel:

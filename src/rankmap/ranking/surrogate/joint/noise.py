@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from rankmap.ranking.actions import Actions
+from rankmap.ranking.problem.actions import Actions
 from rankmap.ranking.surrogate.noise import NoiseSurface
 from rankmap.ranking.surrogate.records import noise_from_json
 

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import digamma, polygamma
 
+from rankmap.ranking.surrogate.data.results import Results
 from rankmap.ranking.surrogate.joint.data import Data
 from rankmap.ranking.surrogate.joint.noise import Noise, pair_coordinates, places
 from rankmap.ranking.surrogate.noise import KNOWN, SURFACE_RUNS, NoiseSurface, fit_noise
-from rankmap.ranking.surrogate.results import Results
 
 _UNMEASURED = 0.1
 """The first guess at the noise where nothing was replicated, as a share of an action's variance."""

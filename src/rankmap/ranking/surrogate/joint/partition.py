@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 
+from rankmap.ranking.surrogate.gp.kernel import Kernel
 from rankmap.ranking.surrogate.joint.fitting import Solution
-from rankmap.ranking.surrogate.kernel import Kernel
-from rankmap.ranking.surrogate.priors import lengthscale_prior
-from rankmap.ranking.surrogate.treed import search
-from rankmap.ranking.surrogate.treed.split import Partition
+from rankmap.ranking.surrogate.splits import search
+from rankmap.ranking.surrogate.splits.split import Partition
+from rankmap.ranking.surrogate.training.priors import lengthscale_prior
 
 _ROUNDS = 3
 """Of adding splits and then training, in one training."""

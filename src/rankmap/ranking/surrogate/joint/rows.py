@@ -9,9 +9,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from rankmap.ranking.surrogate.data.results import Results
 from rankmap.ranking.surrogate.joint.noise import Noise
 from rankmap.ranking.surrogate.noise import SURFACE_RUNS
-from rankmap.ranking.surrogate.results import Results
 
 LEVEL, CONTRAST = -1, -2
 """The ``kind`` of a group's rows. That of a result on its own is its action."""

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rankmap.ranking.surrogate.gp.lattice import Lattice
+from rankmap.ranking.surrogate.gp.posterior import Posterior
 from rankmap.ranking.surrogate.joint.channels import Channels
 from rankmap.ranking.surrogate.joint.explained import explained
 from rankmap.ranking.surrogate.joint.kernel import JointKernel
-from rankmap.ranking.surrogate.lattice import Lattice
-from rankmap.ranking.surrogate.posterior import Posterior
 
 _CHUNK = 400_000
 """Entries of the crosses held at a time."""

@@ -12,11 +12,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rankmap.ranking.actions import Actions
+from rankmap.ranking.problem.actions import Actions
+from rankmap.ranking.surrogate.gp.kernel import Kernel
 from rankmap.ranking.surrogate.joint.kernel import JointKernel, Part
-from rankmap.ranking.surrogate.kernel import Kernel
-from rankmap.ranking.surrogate.priors import Normal, Prior, adaptive_prior
-from rankmap.ranking.surrogate.treed.split import Split, SplitPrior
+from rankmap.ranking.surrogate.splits.split import Split, SplitPrior
+from rankmap.ranking.surrogate.training.priors import Normal, Prior, adaptive_prior
 
 SEPARATE, SHARED = "separate", "shared"
 Chain = Callable[[np.ndarray], np.ndarray]

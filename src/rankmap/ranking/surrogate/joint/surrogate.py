@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from rankmap.ranking.prediction import Prediction
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
+from rankmap.ranking.surrogate.gp.posterior import Posterior
 from rankmap.ranking.surrogate.joint import states
 from rankmap.ranking.surrogate.joint.fit import JointFit
 from rankmap.ranking.surrogate.joint.kernel import JointKernel
-from rankmap.ranking.surrogate.posterior import Posterior
+from rankmap.ranking.surrogate.prediction import Prediction
 from rankmap.ranking.surrogate.protocol import Arrays, Contrasts, Sharing
 from rankmap.ranking.surrogate.records import to_json
 

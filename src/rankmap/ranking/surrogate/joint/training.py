@@ -5,9 +5,9 @@ A fit depends on the results and the previous fit alone, so a restored study rep
 
 import numpy as np
 
-from rankmap.ranking.method import Method
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.surrogate.data.results import ResultLog
 from rankmap.ranking.surrogate.joint.candidate import Candidate
 from rankmap.ranking.surrogate.joint.caution import caution, unresolved, with_fine_detail
 from rankmap.ranking.surrogate.joint.data import Data
@@ -18,10 +18,10 @@ from rankmap.ranking.surrogate.joint.noise import Noise
 from rankmap.ranking.surrogate.joint.noise_fitting import first_noise
 from rankmap.ranking.surrogate.joint.partition import BY_EVIDENCE, IF_CLEAR, partitioned
 from rankmap.ranking.surrogate.joint.structures import SEPARATE, Structure, structures_for
+from rankmap.ranking.surrogate.method import Method
 from rankmap.ranking.surrogate.protocol import Sharing
-from rankmap.ranking.surrogate.results import ResultLog
-from rankmap.ranking.surrogate.treed.search import unseen
-from rankmap.ranking.surrogate.treed.split import Partition
+from rankmap.ranking.surrogate.splits.search import unseen
+from rankmap.ranking.surrogate.splits.split import Partition
 
 _MARGIN = 4.0
 """Unless noise is shared, separate kernels are much quicker. This counts in their favour."""

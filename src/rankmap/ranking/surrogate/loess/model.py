@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.ranking.actions import Actions
-from rankmap.ranking.method import Method
-from rankmap.ranking.prediction import Prediction
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.actions import Actions
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.surrogate.data.results import ResultLog
+from rankmap.ranking.surrogate.data.sites import Sites, typical_scale
 from rankmap.ranking.surrogate.loess.smoother import coordinates
 from rankmap.ranking.surrogate.loess.surrogate import LocalSurface, LoessSurrogate
 from rankmap.ranking.surrogate.loess.training import LoessFit, train
+from rankmap.ranking.surrogate.method import Method
+from rankmap.ranking.surrogate.prediction import Prediction
 from rankmap.ranking.surrogate.records import to_json
-from rankmap.ranking.surrogate.results import ResultLog
-from rankmap.ranking.surrogate.sites import Sites, typical_scale
-from rankmap.ranking.trials import Summary
+from rankmap.ranking.trials.trial import Summary
 
 
 class LoessModel:

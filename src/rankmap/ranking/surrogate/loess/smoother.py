@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import scipy  # Its subpackages are slow to import, and load on first use.
 
-from rankmap.ranking.space import Space
+from rankmap.ranking.problem.space import Space
 
 MOST_NEIGHBOURS = 400
 _RIDGE = 1e-7

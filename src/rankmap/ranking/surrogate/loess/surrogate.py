@@ -12,12 +12,12 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from rankmap.ranking.prediction import Prediction
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
 from rankmap.ranking.surrogate.loess.smoother import Local, Smoother, coordinates
 from rankmap.ranking.surrogate.loess.training import LoessFit
+from rankmap.ranking.surrogate.prediction import Prediction
 from rankmap.ranking.surrogate.protocol import Arrays, Contrasts
 from rankmap.ranking.surrogate.records import to_json
 

@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import softmax
 
+from rankmap.ranking.surrogate.data.sites import Sites, location_and_scale
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
 from rankmap.ranking.surrogate.loess.smoother import MOST_NEIGHBOURS, Local, Smoother
 from rankmap.ranking.surrogate.noise import KNOWN, SURFACE_RUNS, NoiseSurface, fit_noise
 from rankmap.ranking.surrogate.records import noise_from_json
-from rankmap.ranking.surrogate.sites import Sites, location_and_scale
 
 _MOST_SCORED = 600
 _SPANS = 10

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankmap.ranking.surrogate.cholesky import log_likelihood
-from rankmap.ranking.surrogate.kernel import Kernel
-from rankmap.ranking.surrogate.priors import Prior
-from rankmap.ranking.surrogate.search import descend
+from rankmap.ranking.surrogate.gp.cholesky import log_likelihood
+from rankmap.ranking.surrogate.gp.kernel import Kernel
+from rankmap.ranking.surrogate.training.priors import Prior
+from rankmap.ranking.surrogate.training.search import descend
 
 TOLERANCE = 0.01
 """A search ends when its steps gain less log probability than this."""

@@ -6,7 +6,7 @@ import GPy
 import numpy as np
 from GPy.inference.latent_function_inference import ExactGaussianInference
 
-from rankmap.ranking.surrogate.kernel import Kernel
+from rankmap.ranking.surrogate.gp.kernel import Kernel
 from rankmap.ranking.surrogate.separate.evidence import TOLERANCE, ActionEvidence, Mode
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rankmap.ranking.surrogate.posterior import Posterior
+from rankmap.ranking.surrogate.data.sites import Sites
+from rankmap.ranking.surrogate.gp.posterior import Posterior
 from rankmap.ranking.surrogate.separate.surface import Learned
 from rankmap.ranking.surrogate.separate.training import ActionFit
-from rankmap.ranking.surrogate.sites import Sites
-from rankmap.ranking.trials import Summary
+from rankmap.ranking.trials.trial import Summary
 
 _INDUCING = 600
 """The states of a sparse posterior."""

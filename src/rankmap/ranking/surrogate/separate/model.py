@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.ranking.method import Method
-from rankmap.ranking.prediction import Prediction
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.surrogate.data.sites import Sites, typical_scale
+from rankmap.ranking.surrogate.method import Method
+from rankmap.ranking.surrogate.prediction import Prediction
 from rankmap.ranking.surrogate.records import to_json
 from rankmap.ranking.surrogate.separate.learner import Learner
 from rankmap.ranking.surrogate.separate.surface import Constant, Surface
 from rankmap.ranking.surrogate.separate.surrogate import SeparateSurrogate
 from rankmap.ranking.surrogate.separate.training import ActionFit, Trainer
 from rankmap.ranking.surrogate.separate.watch import ActionWatch
-from rankmap.ranking.surrogate.sites import Sites, typical_scale
-from rankmap.ranking.trials import Summary
+from rankmap.ranking.trials.trial import Summary
 
 _MOST_EXACT = 2500
 """Sites an action, for two actions. With more, it shrinks to keep the same total memory."""

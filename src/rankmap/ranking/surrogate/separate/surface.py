@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankmap.ranking.surrogate.kernel import Kernel
-from rankmap.ranking.surrogate.posterior import Posterior
+from rankmap.ranking.surrogate.gp.kernel import Kernel
+from rankmap.ranking.surrogate.gp.posterior import Posterior
 from rankmap.ranking.surrogate.separate.training import ActionFit
 
 

@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from rankmap.ranking.prediction import Prediction
-from rankmap.ranking.spec import Spec
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
-from rankmap.ranking.surrogate.posterior import Posterior
+from rankmap.ranking.surrogate.gp.posterior import Posterior
+from rankmap.ranking.surrogate.prediction import Prediction
 from rankmap.ranking.surrogate.protocol import Arrays, Contrasts
 from rankmap.ranking.surrogate.records import to_json
 from rankmap.ranking.surrogate.separate.surface import Constant, Learned, Surface

@@ -8,16 +8,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from rankmap.ranking.space import Space
-from rankmap.ranking.spec import Action
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Action
+from rankmap.ranking.surrogate.data.sites import Sites, location_and_scale
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
-from rankmap.ranking.surrogate.kernel import Kernel
+from rankmap.ranking.surrogate.gp.kernel import Kernel
+from rankmap.ranking.surrogate.gp.posterior import Posterior
 from rankmap.ranking.surrogate.noise import KNOWN, SURFACE_RUNS, NoiseSurface, fit_noise
-from rankmap.ranking.surrogate.posterior import Posterior
-from rankmap.ranking.surrogate.priors import Prior, adaptive_prior, plain_prior, roughened
 from rankmap.ranking.surrogate.records import kernel_from_json, noise_from_json
 from rankmap.ranking.surrogate.separate.evidence import ActionEvidence, climb
-from rankmap.ranking.surrogate.sites import Sites, location_and_scale
+from rankmap.ranking.surrogate.training.priors import Prior, adaptive_prior, plain_prior, roughened
 
 _MOST_SITES = 700
 """Training costs n³, so it sees a random subset of at most this many sites."""

@@ -12,8 +12,8 @@ from pydantic_core import to_json
 from rankmap.files import points
 from rankmap.files.tables import write_csv
 from rankmap.policy import Policy, at_stage
+from rankmap.ranking.answer.explanation.rules import DEFAULT_LEAVES, MAX_LEAVES
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.explanation.rules import DEFAULT_LEAVES, MAX_LEAVES
 from rankmap.service.api.downloads import attachment, csv_file, json_reply, streamed
 from rankmap.service.api.openapi import gives, takes
 from rankmap.service.api.parameters import JobId, Received, Service, TableReading

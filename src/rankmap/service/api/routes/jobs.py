@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Response
 
 from rankmap.files.exports import write_trials
-from rankmap.ranking.lifecycle import TrialState
-from rankmap.ranking.spec import MAX_SEED, Budget, Spec
+from rankmap.ranking.problem.spec import MAX_SEED, Budget, Spec
+from rankmap.ranking.trials.lifecycle import TrialState
 from rankmap.service.api.downloads import csv_file, json_reply
 from rankmap.service.api.openapi import gives, takes
 from rankmap.service.api.parameters import IdempotencyKey, JobId, Received, Service

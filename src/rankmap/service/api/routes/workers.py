@@ -9,7 +9,7 @@ from starlette.requests import ClientDisconnect
 
 from rankmap.files.exports import write_sheet
 from rankmap.files.runs import read_runs
-from rankmap.ranking.trials import Trial
+from rankmap.ranking.trials.trial import Trial
 from rankmap.service.api.downloads import csv_file, json_reply
 from rankmap.service.api.openapi import gives, takes
 from rankmap.service.api.parameters import IdempotencyKey, JobId, Received, Service, TableReading

@@ -1,0 +1,70 @@
+"""Reasons to doubt a map or its expected loss, in plain words."""
+
+import numpy as np
+
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.surrogate.data.sites import Sites
+from rankmap.ranking.surrogate.diagnostics import Diagnostics
+
+
+def misfit(name: str, checks: Diagnostics) -> str | None:
+    problem = checks.misfit()
+    return (
+        problem
+        and f"The model of {name!r} fits poorly, so the expected loss may be too low: {problem}."
+    )
+
+
+def few_sites(name: str, sites: Sites, space: Space) -> str | None:
+    if len(sites) >= space.dimension + 2 or space.discrete.all():
+        return None
+    return f"{name!r} has been run at {len(sites)} state(s): too few to trust."
+
+
+def failures(name: str, count: int) -> str | None:
+    if not count:
+        return None
+    return (
+        f"{count} trial(s) of {name!r} failed. "
+        "Where it keeps failing and another action runs, it is not recommended."
+    )
+
+
+def no_variation(name: str, sites: Sites) -> str:
+    runs = int(sites.count.sum())
+    return (
+        f"{name!r} has shown no randomness in {runs:,} runs, and an event rarer than about 1 in "
+        f"{max(runs // 3, 2):,} could have been missed. If it has none, give it noise_sd = 0 or a "
+        "constant."
+    )
+
+
+def few_events(name: str) -> str:
+    return (
+        f"A few extreme runs make up most of the variation of {name!r}, so its mean may be far "
+        "off. Only more runs can tell how common they are."
+    )
+
+
+def no_repeats(name: str) -> str:
+    return (
+        f"{name!r} has never been run twice at one state, so what looks like noise may be a "
+        "response that changes faster than its states can follow. Repeat a few, or give noise_sd."
+    )
+
+
+def huge_values(name: str, aside: Sites, space: Space) -> str | None:
+    if not len(aside):
+        return None
+    low, high = space.states(np.array([aside.x.min(axis=0), aside.x.max(axis=0)]))
+    places = [
+        f"{key} = {low[key]}" if named else f"{key} from {low[key]:.4g} to {high[key]:.4g}"
+        for key, named in zip(space.names, space.categorical, strict=True)
+        if not named or low[key] == high[key]
+    ]
+    worst = aside.mean[np.abs(aside.mean).argmax()]
+    return (
+        f"{name!r} gave huge values, such as {worst:.3g}, in {int(aside.count.sum()):,} run(s)"
+        f"{' at ' * bool(places)}{', '.join(places)}. They are taken as failures: "
+        "they are left out of its model, and it is not recommended there."
+    )

@@ -1,0 +1,168 @@
+"""The few rules that lose least beside the map."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.explanation import trees
+from rankmap.ranking.answer.explanation.crossings import Crossings
+from rankmap.ranking.answer.explanation.memo import remembered
+from rankmap.ranking.answer.explanation.regrets import regrets, weighted_states
+from rankmap.ranking.answer.explanation.rounding import Rounding
+from rankmap.ranking.answer.explanation.search import best_trees
+from rankmap.ranking.answer.explanation.trees import Below, Branch, Question, Tree
+from rankmap.ranking.errors import InputError
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.weight import reference
+
+DEFAULT_LEAVES = 6
+MAX_LEAVES = 32
+_COMPARED = 8
+"""Trees of up to this many leaves are always found, so that their losses can be compared."""
+_NEGLIGIBLE = 1e-4
+"""A share of the gain that is not worth a leaf, or a digit of a threshold."""
+_IN_THE_NOISE = 0.01
+"""A leaf that saves less than this share of the expected loss only follows the map's errors."""
+_FOR_ROUNDING = 0.02
+"""The share of its own loss that a tree may add, besides, for round thresholds."""
+_EVERYWHERE_STATES, _EVERYWHERE_WEIGHT = 4096, 1e-5
+"""Uniform states with a slight weight decide what a sample F leaves open."""
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What a rule asks of one input: a range that may lack either end, or else some categories."""
+
+    column: int
+    at_least: float | None = None
+    below: float | None = None
+    categories: frozenset[int] | None = None
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A leaf, with all that leads to it."""
+
+    conditions: tuple[Condition, ...]
+    action: int
+    share: float
+    """Of F."""
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """Over one input, where the action changes, with a 95% interval."""
+
+    value: float
+    low: float
+    high: float
+    below: int
+    above: int
+
+
+@dataclass(frozen=True)
+class RuleSet:
+    tree: Tree
+    rules: tuple[Rule, ...]
+    thresholds: tuple[Threshold, ...]
+    extra_loss: float
+    """How much more the rules lose than the map."""
+    failing: float
+    """The share of F where they take an action that fails, and the map does not."""
+
+
+def rule_sets(estimate: Estimate, leaves: int) -> list[RuleSet]:
+    """The best set with at most 1, 2, … rules: up to ``leaves``, or further for comparison."""
+    whole = isinstance(leaves, int | np.integer) and not isinstance(leaves, bool)
+    if not whole or not 1 <= leaves <= MAX_LEAVES:
+        raise InputError(
+            f"leaves: expected a whole number from 1 to {MAX_LEAVES}, received {leaves!r:.60}"
+        )
+    return _rule_sets(estimate, max(int(leaves), _COMPARED))
+
+
+@remembered
+def _rule_sets(estimate: Estimate, most: int) -> list[RuleSet]:
+    space = estimate.space
+    x, weights = weighted_states(estimate)
+    emphasis = weights
+    if estimate.spec.weight is not None:
+        uniform = estimate.spec.model_copy(update={"weight": None})
+        more, evenly = reference(uniform, space, _EVERYWHERE_STATES, np.random.default_rng([0, 4]))
+        x, emphasis = np.vstack([x, more]), np.r_[weights, _EVERYWHERE_WEIGHT * evenly]
+        weights = np.r_[weights, np.zeros(len(more))]
+    table, rows = regrets(estimate, x), np.arange(len(x))
+    cost = emphasis[:, None] * table.cost
+    crossings = Crossings(estimate) if space.dimension == 1 and not space.categorical[0] else None
+    rounding = Rounding(space, x, cost, crossings)
+    negligible = _NEGLIGIBLE * (emphasis @ table.loss)[cost.sum(axis=0).argmin()]
+
+    def cost_under_f(tree: Tree) -> float:
+        return float(weights @ table.cost[rows, trees.choices(tree, x)])
+
+    def described(tree: Tree) -> RuleSet:
+        rules = list(_rules(space, tree, x, rows, weights))
+        if crossings:
+            rules.sort(key=lambda rule: [(c.below is None, c.below) for c in rule.conditions])
+        chosen = rows, trees.choices(tree, x)
+        return RuleSet(
+            tree,
+            tuple(rules),
+            tuple(_thresholds(rules, crossings)) if crossings else (),
+            float(weights @ table.loss[chosen]),
+            float(weights @ table.fails[chosen]),
+        )
+
+    found: list[RuleSet] = []
+    least = max(negligible, _IN_THE_NOISE * estimate.expected_loss)
+    for tree in best_trees(x, cost, space.categorical, most):
+        tree = rounding.rounded(tree, _FOR_ROUNDING * rounding.total(tree) + negligible)
+        better = not found or cost_under_f(tree) < cost_under_f(found[-1].tree) - least
+        found.append(described(tree) if better else found[-1])
+    return found
+
+
+def _rules(
+    space: Space,
+    tree: Tree,
+    x: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    conditions: tuple[Condition, ...] = (),
+) -> Iterator[Rule]:
+    if not isinstance(tree, Branch):
+        yield Rule(conditions, tree, float(weights[rows].sum()))
+        return
+    branches = zip(
+        (True, False), (tree.yes, tree.no), trees.divide(tree.question, x, rows), strict=True
+    )
+    for answer, branch, own in branches:
+        by_column = {condition.column: condition for condition in conditions}
+        so_far = by_column.get(column := tree.question.column, Condition(column))
+        by_column[column] = _narrowed(space, so_far, tree.question, answer)
+        yield from _rules(space, branch, x, own, weights, tuple(by_column.values()))
+
+
+def _narrowed(space: Space, condition: Condition, question: Question, answer: bool) -> Condition:
+    """Every question divides the states that reach it, so its threshold is the tighter one."""
+    if isinstance(question, Below):
+        threshold = question.threshold
+        return (
+            replace(condition, below=threshold)
+            if answer
+            else replace(condition, at_least=threshold)
+        )
+    left = condition.categories or frozenset(range(int(space.high[question.column]) + 1))
+    kept = left & question.categories if answer else left - question.categories
+    return replace(condition, categories=kept)
+
+
+def _thresholds(rules: list[Rule], crossings: Crossings) -> Iterator[Threshold]:
+    for lower, upper in pairwise(rules):
+        value = lower.conditions[0].below
+        assert value is not None
+        low, high = crossings.interval(value, lower.action, upper.action)
+        yield Threshold(value, low, high, lower.action, upper.action)

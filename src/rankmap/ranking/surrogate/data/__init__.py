@@ -1,0 +1,1 @@
+"""The results of a study, in the forms that models take them."""

@@ -1,0 +1,63 @@
+"""The method that a spec asks for, with its preset filled in."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from rankmap.ranking.problem.spec import AcquisitionName, Spec
+
+_JOINT_ACQUISITIONS = ("integrated-gap-sur", "uniform", "lhs")
+"""The others score each action's own sd, which says little once actions share their doubt."""
+
+
+@dataclass(frozen=True)
+class Method:
+    acquisition: AcquisitionName
+    model: Literal["joint", "treed", "loess", "adaptive", "plain"]
+    shared_seeds: bool | Literal["auto"]
+    candidates: int
+    refit: float
+    as_printed: bool
+    """Follow the paper where ``Design`` has no field: a first design of a fifth of the budget,
+    drawn separately for each action, and refits that count all actions' results together."""
+
+    @classmethod
+    def of(cls, spec: Spec) -> "Method":
+        design, preset = spec.design, _PRESETS[spec.design.preset]
+        acquisition, model = design.acquisition or preset.acquisition, design.model or preset.model
+        if model == "loess" and design.acquisition is None:
+            acquisition = "gap-sur"  # The integrated form gains from a true posterior alone.
+        if model == "joint" and (
+            acquisition not in _JOINT_ACQUISITIONS or any(action.kernel for action in spec.actions)
+        ):
+            model = "adaptive"
+        shared_seeds = preset.shared_seeds if design.shared_seeds is None else design.shared_seeds
+        method = cls(
+            acquisition,
+            model,
+            shared_seeds,
+            design.candidates or preset.candidates,
+            design.refit or preset.refit,
+            preset.as_printed,
+        )
+        # Only a joint model can tell whether sharing pays.
+        blind = shared_seeds == "auto" and not method.joint
+        return replace(method, shared_seeds=False) if blind else method
+
+    @property
+    def joint(self) -> bool:
+        """Whether the actions learn from each other."""
+        return self.model in ("joint", "treed") and self.acquisition in _JOINT_ACQUISITIONS
+
+    def refit_is_due(self, trained_at: int, results: int) -> bool:
+        """Whether the count of results has passed a power of ``refit`` since the last training."""
+        return not trained_at or self._period(results) > self._period(trained_at)
+
+    def _period(self, results: int) -> int:
+        return math.floor(math.log(results, self.refit) + 1e-9)
+
+
+_PRESETS = {
+    "default": Method("integrated-gap-sur", "joint", "auto", 100, 1.4, as_printed=False),
+    "paper": Method("gap-sur", "plain", False, 100, 2.0, as_printed=True),
+}

@@ -1,0 +1,1 @@
+"""Learning the kernel, the scale and the noise: one objective, and the search for its mode."""

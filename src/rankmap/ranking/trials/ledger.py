@@ -1,0 +1,54 @@
+"""A study's trials and their outcomes, in memory."""
+
+from rankmap.ranking.errors import InputError
+from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials import lifecycle
+from rankmap.ranking.trials.account import Account, charge
+from rankmap.ranking.trials.trial import Failure, Outcome, Summary, Trial
+
+
+class Ledger:
+    def __init__(self, spec: Spec) -> None:
+        self.account = Account(spec)
+        self.trials: dict[int, Trial] = {}
+        self.pending: dict[int, Trial] = {}
+        self.results: dict[int, Summary] = {}
+        self.failures: dict[int, Failure] = {}
+        self.late: dict[int, Summary] = {}
+        """The results that were kept as observations."""
+        self.last_id = 0
+        self.last_success = 0
+
+    def trial(self, trial_id: int) -> Trial:
+        if trial_id not in self.trials:
+            raise InputError(f"there is no trial {trial_id!r}; use the id of a trial from ask")
+        return self.trials[trial_id]
+
+    def issue(self, trial: Trial) -> None:
+        self.trials[trial.id] = self.pending[trial.id] = trial
+        self.account.reserve(trial)
+        self.last_id = max(self.last_id, trial.id)
+
+    def state(self, trial_id: int) -> lifecycle.TrialState:
+        if trial_id in self.pending:
+            return "leased"
+        if trial_id in self.results:
+            return "done"
+        return "failed" if trial_id in self.failures else "withdrawn"
+
+    def judge(self, trial_id: int, result: Summary) -> lifecycle.Verdict:
+        trial, earlier = self.trial(trial_id), self.results.get(trial_id) or self.late.get(trial_id)
+        return lifecycle.judge(trial, self.state(trial_id), result, earlier, lambda: self.account)
+
+    def record(self, trial_id: int, outcome: Outcome) -> None:
+        """Enter an outcome that the rules have allowed."""
+        trial = self.trial(trial_id)
+        if self.pending.pop(trial_id, None):
+            self.account.release(trial)
+        if isinstance(outcome, Failure):
+            self.failures[trial_id] = outcome
+        elif isinstance(outcome, Summary):
+            self.failures.pop(trial_id, None)
+            self.results[trial_id] = outcome
+            self.account.told.update(charge(trial, outcome.count))
+            self.last_success = max(self.last_success, trial_id)

@@ -1,0 +1,154 @@
+"""Trials and their results."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from rankmap.ranking.errors import InputError
+from rankmap.ranking.problem.schema import LARGEST, State
+from rankmap.ranking.problem.spec import MAX_RUNS, MAX_SEED
+
+TrialKind = Literal["run", "pilot", "value"]
+"""A multi-stage job also runs whole paths: pilot ones first, and last those that value it."""
+
+HEAD = 256
+"""How many of a result's values the model keeps, to match them run by run with a partner's."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A request to run ``action`` at state ``x``, ``replicates`` times, starting from ``seed``."""
+
+    id: int
+    x: State
+    action: str
+    replicates: int
+    seed: int
+    stage: int | None = None
+    """The time step, in a multi-stage job."""
+    kind: TrialKind = "run"
+    """Whole paths have no ``x``, and their ``action`` only repeats the kind, for display."""
+
+    @classmethod
+    def of(cls, fields: Mapping[str, Any]) -> Self:
+        """From a lease or a stored row, whose other fields are ignored."""
+        return cls(**{name: fields[name] for name in cls.__dataclass_fields__ if name in fields})
+
+
+def trial_seed(job_seed: int, number: int) -> int:
+    """A seed from 1 to 2³¹ − 1, different for every trial of a job.
+
+    The modulus is prime, so an affine map of the trial's number never repeats.
+    """
+    start, stride = np.random.default_rng(job_seed).integers(1, MAX_SEED, size=2)
+    return 1 + (int(start) + number * int(stride)) % MAX_SEED
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Some runs at one state and action: their count, mean and sample variance (0 for one run)."""
+
+    count: int
+    mean: float
+    variance: float
+    head: np.ndarray | None = field(default=None, compare=False, repr=False, kw_only=True)
+    """The first ``HEAD`` values in the order of their runs, if values were given.
+
+    A pilot trial keeps them all, since they are the coordinates of its paths.
+    """
+
+    @classmethod
+    def of(
+        cls,
+        values: Any = None,
+        *,
+        mean: float | None = None,
+        variance: float | None = None,
+        count: int | None = None,
+    ) -> Self:
+        """Check a result, given either as raw values or as mean, variance and count."""
+        if values is not None:
+            if (mean, variance, count) != (None, None, None):
+                raise InputError("give either values, or mean, variance and count, not both")
+            runs = finite_values(values)
+            spread = runs.var(ddof=1) if runs.min() < runs.max() else 0.0
+            return cls(len(runs), float(runs.mean()), float(spread), head=runs[:HEAD].copy())
+        if mean is None or count is None or (variance is None and count != 1):
+            raise InputError("give either values, or all of mean, variance and count")
+        size, centre = _finite(count, "count"), _finite(mean, "mean")
+        spread = 0.0 if variance is None else _finite(variance, "variance", LARGEST**2)
+        if not size.is_integer() or not 1 <= size <= MAX_RUNS:
+            raise InputError(f"count: expected a whole number of at least 1, received {count!r}")
+        if spread < 0:
+            raise InputError(f"variance: expected 0 or more, received {variance!r}")
+        return cls(int(size), centre, spread if size > 1 else 0.0)
+
+    def pooled(self, other: "Summary") -> "Summary":
+        """The summary of both sets of runs together."""
+        count = self.count + other.count
+        shift = other.mean - self.mean
+        squares = (
+            (self.count - 1) * self.variance
+            + (other.count - 1) * other.variance
+            + shift**2 * (self.count * other.count / count)
+        )
+        return Summary(count, self.mean + shift * other.count / count, squares / (count - 1))
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The final word on a trial that gave no values."""
+
+    message: str
+
+
+@dataclass(frozen=True)
+class Withdrawal:
+    """The outcome of a trial that the budget no longer pays for."""
+
+
+Outcome = Summary | Failure | Withdrawal
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Runs made elsewhere."""
+
+    x: State
+    action: str
+    summary: Summary
+    seed: int | None = None
+    """Runs of different actions at one state and seed are taken to share their random numbers."""
+
+
+def finite_values(values: Any) -> np.ndarray:
+    """A number, or a flat sequence of them, as a non-empty array of finite floats."""
+    if isinstance(values, list) and set(map(type, values)) == {float}:
+        values = np.array(values)
+    if isinstance(values, np.ndarray) and values.dtype.kind in "biuf" and values.ndim == 1:
+        if len(values) and (np.abs(values.astype(float)) <= LARGEST).all():
+            return values.astype(float)
+        values = values.tolist()
+    if isinstance(values, str | bytes | Mapping) or not np.iterable(values):
+        values = [values]
+    runs = np.array([_finite(value, f"values[{index}]") for index, value in enumerate(values)])
+    if not len(runs):
+        raise InputError("values: expected at least one number, received none")
+    return runs
+
+
+def _finite(value: Any, field: str, largest: float = LARGEST) -> float:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    try:
+        number = math.nan if isinstance(value, str | bytes) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{field}: expected a finite number, received {value!r:.60}")
+    if abs(number) > largest:
+        raise InputError(f"{field}: expected a size of at most {largest:g}, received {number:g}")
+    return number
