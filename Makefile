@@ -2,7 +2,7 @@ BIN := .venv/bin
 KILLS := 50
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench bench-peers bench-paper bench-speed bench-load bench-stages soak pins
+.PHONY: demo test lint bench bench-zoo bench-peers bench-paper bench-speed bench-load bench-stages soak pins
 
 demo: .venv/.installed
 	$(BIN)/rankmap run sir --ray local
@@ -20,6 +20,9 @@ lint: .venv/.dev
 
 bench: .venv/.installed
 	$(BIN)/python -m benchmarks.accuracy
+
+bench-zoo: .venv/.installed
+	$(BIN)/python -m benchmarks.zoo
 
 bench-peers: .venv/.installed
 	$(PIP) --editable '.[peers]'

@@ -53,6 +53,17 @@ def test_a_frame_of_its_own_trials_tells_them_all_or_none():
     assert (study.runs, study.pending) == (3, [])
 
 
+def test_the_same_values_in_another_order_are_refused_before_any_row_is_added():
+    study = rankmap.Study(JOB | {"replicates": 3})
+    *open_trials, told = study.ask(3)
+    study.tell(told.id, [1, 2, 3])
+    sheet = study.to_frame()
+    sheet["value"] = [5.0] * (len(sheet) - 3) + [3.0, 2.0, 1.0]
+    with pytest.raises(InputError, match="trial 3 already has a different result"):
+        study.observe(sheet)
+    assert (study.pending, study.runs) == (open_trials, 3)
+
+
 def test_runs_that_still_apply_come_along_once_and_their_seeds_are_not_used_again(earlier):
     runs = earlier.to_frame()
     inputs = [Y, X | {"high": 0.5}]

@@ -10,7 +10,7 @@ import rankmap
 from benchmarks.peers.by_hand import run_by_hand
 from benchmarks.suite import CASES, Case
 from rankmap.ranking.answer.truth import true_loss
-from rankmap.ranking.surrogate.joint.surrogate import JointSurrogate
+from rankmap.ranking.surrogate.kriging.surrogate import JointSurrogate
 from rankmap.ranking.trials.trial import Trial
 
 BATCH = 8
@@ -75,7 +75,7 @@ def _run(case: Case, study: rankmap.Study, trial: Trial) -> None:
 def _splits(policy: rankmap.Policy) -> int:
     if not isinstance(policy.surrogate, JointSurrogate):
         return 0
-    return len(policy.surrogate.fit.kernel.splits)
+    return len(policy.surrogate.fit.mode.splits)
 
 
 def _losses(case: Case, study: rankmap.Study) -> dict[str, float]:

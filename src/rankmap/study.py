@@ -116,7 +116,8 @@ class Study(Shown):
         carry: bool,
     ) -> dict[str, Any]:
         observed = screened(observed, self._log.held(), reading.repeats, receipt, carry)
-        told = [{"id": entry.trial, "status": self._log.status(entry)} for entry in results]
+        told = [{"id": entry.trial, "status": self._foresee(entry)} for entry in results]
+        self._study.check([entry.observation for entry in observed])
         for entry in results:
             assert entry.trial is not None
             if isinstance(entry.outcome, Failure):
@@ -129,6 +130,13 @@ class Study(Shown):
         receipt.warn(stacklevel=3)
         counts = {"observations": len(observed), "runs": count_runs(observed), "results": told}
         return counts | receipt.model_dump()
+
+    def _foresee(self, entry: Entry) -> str:
+        """It raises now, while nothing of the table is stored."""
+        try:
+            return self._study.foresee(entry.trial or 0, entry.outcome)
+        except InputError as error:
+            raise type(error)(f"row {entry.row}: {error}") from None
 
     def _add(self, entries: list[Entry]) -> None:
         self._study.observe_all([entry.observation for entry in entries])

@@ -136,9 +136,10 @@ def test_lhs_follows_its_allocation_and_a_lattice_is_a_lattice():
     assert Counter(t.x["y"] for t in trials) == {0: 6, 0.5: 6, 1: 6}
 
 
-def test_auto_replicates_grow_with_the_noise_and_the_budget():
+def test_auto_replicates_grow_with_the_budget_unless_there_is_no_noise():
     def median(runs, noise):
-        study = make(runs, design={"initial": 12})
+        actions = [{"name": name, "noise_sd": noise} for name in ("rise", "fall")]
+        study = make(runs, actions=actions, design={"initial": 12})
         while study.progress().trials < 40:
             for trial in study.ask(14):
                 answer(study, trial, lambda *t: crossing(*t, noise=noise))
@@ -146,6 +147,7 @@ def test_auto_replicates_grow_with_the_noise_and_the_budget():
 
     assert median(100, 0.3) == 1
     assert median(100_000, 0.3) > 100
+    assert median(100_000, 0.0) == 1
 
 
 def test_fifty_actions_and_a_categorical_input():
@@ -201,3 +203,12 @@ def test_new_trials_avoid_the_seeds_of_imported_runs():
     earlier, study = make(design=design).ask(10), make(design=design)
     study.observe_all([Observation(t.x, t.action, Summary.of(1.0), t.seed) for t in earlier])
     assert not {trial.seed for trial in study.ask(10)} & {trial.seed for trial in earlier}
+
+
+def test_the_status_says_when_a_fixed_kernel_keeps_the_actions_apart():
+    actions = ["rise", {"name": "fall", "kernel": {"variance": 1, "lengthscales": [1]}}]
+    studies = make(10, actions=actions), make(10, actions=actions, design={"preset": "paper"})
+    for study in studies:
+        finish(study)
+    assert "because 'fall' has a fixed kernel" in studies[0].policy().sharing
+    assert studies[1].policy().sharing is None

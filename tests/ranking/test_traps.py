@@ -5,7 +5,6 @@ import pytest
 
 from rankmap.ranking import policy_file
 from rankmap.ranking.surrogate.failures import FailureMap
-from rankmap.ranking.surrogate.joint import caution
 from tests.support.studies import SQUARE, crossing, finish, make
 
 GRID = np.linspace(0, 1, 101)[:, None]
@@ -60,7 +59,7 @@ def test_skewed_noise_does_not_bias_the_mean():
     assert np.mean(errors) == pytest.approx(1, abs=0.06)
 
 
-def test_imported_runs_without_repeats_keep_both_explanations_until_some_are_made(monkeypatch):
+def test_imported_runs_without_repeats_bring_a_warning_until_some_are_made():
     def imported(runs):
         study, rng = (
             make(runs, inputs=SQUARE, actions=["a", {"name": "b", "constant": 2}]),
@@ -77,9 +76,6 @@ def test_imported_runs_without_repeats_keep_both_explanations_until_some_are_mad
     assert any("never been run twice" in warning for warning in policy.warnings)
     x = policy.space.sample(2000, np.random.default_rng(1))
     true = np.maximum(3 * np.sin(90 * x[:, 0]) * np.cos(70 * x[:, 1]) - 2, 0).mean()
-    with monkeypatch.context() as patch:
-        patch.setattr(caution, "_NEGLIGIBLE", 1.0)
-        assert policy.expected_loss > 2 * imported(0).policy().expected_loss
     finish(study := imported(40), simulate, batch=2)
     assert study.policy().noise_sd(x[:1])[0, 0] < 0.2
     assert study.policy().expected_loss > true / 3

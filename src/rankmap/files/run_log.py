@@ -6,7 +6,6 @@ import numpy as np
 
 from rankmap.files.entries import Entry
 from rankmap.files.exports import Record
-from rankmap.ranking.errors import ConflictError, InputError
 from rankmap.ranking.trials.trial import Failure, Summary, Trial
 
 
@@ -20,21 +19,6 @@ class RunLog:
         """A trial's first result stays."""
         if self._result(trial_id) is None:
             self._outcomes[trial_id] = outcome, values
-
-    def status(self, entry: Entry) -> str:
-        """What telling a table's result will do. It raises now, while nothing of it is stored."""
-        trial = self.trials[entry.trial or 0]
-        earlier = self._result(trial.id)
-        if isinstance(entry.outcome, Failure):
-            return "ignored" if earlier else "failed"
-        if earlier and earlier != entry.outcome:
-            raise ConflictError(f"row {entry.row}: trial {trial.id} already has a different result")
-        if entry.outcome.count > trial.replicates:
-            raise InputError(
-                f"row {entry.row}: trial {trial.id} asked for {trial.replicates} runs, received "
-                f"{entry.outcome.count}"
-            )
-        return "duplicate" if earlier else "stored"
 
     def held(self) -> Iterator[Entry]:
         """The imported runs in the order in which they came, then the results of the trials."""

@@ -11,7 +11,7 @@ from rankmap.ranking.trials.ledger import Ledger
 from rankmap.ranking.trials.progress import Progress
 from rankmap.ranking.trials.trial import Observation, Outcome, Trial
 
-CHECKPOINT_VERSION = 2
+CHECKPOINT_VERSION = 3
 
 Event = tuple[int, Outcome] | list[Observation]
 """A trial's id with its outcome, or some observations."""

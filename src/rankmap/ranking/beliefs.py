@@ -33,7 +33,9 @@ class Beliefs:
     def __init__(self, spec: Spec, space: Space, method: Method) -> None:
         self._spec, self._space = spec, space
         self.simulated = [i for i, action in enumerate(spec.actions) if action.constant is None]
-        self._method, self._model = method, new_model(spec, space, method)
+        self._method = method
+        self._model: Model | None = None
+        self._training: dict[str, Any] | None = None
         self._watch: Callable[[], Prediction] | None = None
         self._screen = Screen(spec, space, active=not method.as_printed)
         self._failures: dict[int, tuple[object, FailureMap]] = {}
@@ -71,10 +73,17 @@ class Beliefs:
 
     @property
     def model(self) -> Model:
-        """It has every result but those set aside. If more of them are, it starts afresh."""
+        """It has every result but those set aside.
+
+        Its last training stands only while the same of the results that it saw are set aside. So
+        the model depends on the results and that training, and not on when it was read.
+        """
         results, anew = self._screen.update()
-        if anew:
+        if anew or self._model is None:
             self._model, self._watch = new_model(self._spec, self._space, self._method), None
+            training = self._training
+            if training and training["aside"] == self._screen.aside_among(training["results"]):
+                self._model.restore(training["model"])
         for result in results:
             self._model.add(result.x, result.action, result.summary, result.seed)
         return self._model
@@ -82,7 +91,7 @@ class Beliefs:
     @property
     def suspects(self) -> list[Arrival]:
         """Huge results that may be either failures or rare events."""
-        return self._screen.suspects
+        return self._screened.suspects
 
     @property
     def quiet(self) -> list[int]:
@@ -94,7 +103,13 @@ class Beliefs:
         return self._results[action]
 
     def train_if_due(self) -> bool:
-        return self.model.train_if_due()
+        if trained := self.model.train_if_due():
+            self._training = {
+                "model": self.model.checkpoint(),
+                "results": len(self._screen),
+                "aside": sorted(self._screen.aside),
+            }
+        return trained
 
     def estimate(self, spec: Spec, history: History, retrain: bool) -> Estimate:
         """The answer so far, under ``spec`` with its present budget."""
@@ -113,7 +128,7 @@ class Beliefs:
 
     def at_borders(self) -> tuple[np.ndarray, float]:
         """Under F, ``at_stake`` by state and action, and all that barring may be losing."""
-        if not (self._screen.aside or any(map(len, self.failed))):
+        if not (self._screened.aside or any(map(len, self.failed))):
             return np.zeros((0, len(self.failed))), 0.0
         maps = [self._failure_map(action) for action in range(len(self.failed))]
         mean = self._spec.sign * self._predicted().mean
@@ -140,7 +155,7 @@ class Beliefs:
 
     def failure(self, action: int, x: np.ndarray) -> np.ndarray:
         """[n] the chance that a trial fails."""
-        if not (len(self.failed[action]) or self._screen.aside):
+        if not (len(self.failed[action]) or self._screened.aside):
             return np.zeros(len(x))
         return self._failure_map(action)(self._space.to_unit(x))
 
@@ -150,11 +165,17 @@ class Beliefs:
             return self._space.sample(size, rng)
         return self._space.nearest(self.pool[rng.choice(len(self.pool), size, p=self.weights)])
 
-    def checkpoint(self) -> Any:
-        return self._model.checkpoint()
+    def checkpoint(self) -> dict[str, Any] | None:
+        return self._training
 
-    def restore(self, record: Any) -> None:
-        self._model.restore(record)
+    def restore(self, record: dict[str, Any] | None) -> None:
+        """Before any result is added."""
+        self._training, self._model = record, None
+
+    @property
+    def _screened(self) -> Screen:
+        _ = self.model  # It takes what the screen lets through.
+        return self._screen
 
     def _predicted(self) -> Prediction:
         model = self.model

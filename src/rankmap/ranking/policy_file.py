@@ -19,12 +19,11 @@ from rankmap.ranking.answer.staged import StagedEstimate, Value
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Spec
-from rankmap.ranking.surrogate import loading
 from rankmap.ranking.surrogate.data.sites import Sites
-from rankmap.ranking.surrogate.separate.surrogate import SeparateSurrogate
+from rankmap.ranking.surrogate.stored.current import StoredSurrogate
 
 _FORMAT = "rankmap-policy"
-_VERSION = 2
+_VERSION = 3
 
 # A multi-stage job's file is written and read after every stage, and only that stage is new.
 _STAGE_FILES: WeakKeyDictionary[Estimate, bytes] = WeakKeyDictionary()
@@ -34,19 +33,20 @@ _STAGE_POLICIES: WeakValueDictionary[bytes, Estimate] = WeakValueDictionary()
 def dumps(policy: Estimate | StagedEstimate) -> bytes:
     if isinstance(policy, StagedEstimate):
         return _staged_file(policy)
-    model, arrays = policy.surrogate.save()
+    stored = StoredSurrogate.of(policy.spec, policy.surrogate)
+    arrays = dict(stored.arrays)
     for action, (failed, aside) in enumerate(zip(policy.failed, policy.aside, strict=True)):
         arrays[f"{action}/failed"] = failed[: len(failed) - len(aside)]
         for name, own in (("sites", policy.sites[action]), ("aside", aside)):
             arrays[f"{action}/{name}"] = np.column_stack([own.x, own.count, own.mean, own.variance])
     header = {
         "format": _FORMAT,
-        "version": _version(policy),
+        "version": _version(policy, stored),
         "first_release": policy.first_release,
         "spec": policy.spec.model_dump(mode="json", exclude_none=True),
         "history": policy.earlier,
         "notes": policy.notes,
-        **model,
+        **stored.header,
     }
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -73,10 +73,10 @@ def loads(data: bytes) -> Estimate | StagedEstimate:
         raise InputError(f"not a rankmap policy file, or a damaged one ({error})") from None
 
 
-def _version(policy: Estimate) -> int:
+def _version(policy: Estimate, stored: StoredSurrogate) -> int:
     """The oldest that chooses the same actions, so that old workers can follow a staged job."""
     passes_over = any(map(len, policy.failed)) and not policy.first_release
-    return 1 if isinstance(policy.surrogate, SeparateSurrogate) and not passes_over else _VERSION
+    return max(stored.version, 2 if passes_over else 1)
 
 
 def _policy(header: dict[str, Any], archive: zipfile.ZipFile) -> Estimate:
@@ -98,7 +98,7 @@ def _policy(header: dict[str, Any], archive: zipfile.ZipFile) -> Estimate:
     history = [(runs, loss) for runs, loss in header["history"]]
     policy = Estimate(
         spec,
-        loading.load(spec, header, arrays),
+        StoredSurrogate(header, arrays).surrogate(spec),
         sites,
         failed,
         aside,
@@ -110,9 +110,11 @@ def _policy(header: dict[str, Any], archive: zipfile.ZipFile) -> Estimate:
 
 
 def _staged_file(policy: StagedEstimate) -> bytes:
+    files = {number: _STAGE_FILES.get(own) or dumps(own) for number, own in policy.solved.items()}
+    _STAGE_FILES.update(zip(policy.solved.values(), files.values(), strict=True))
     header = {
         "format": _FORMAT,
-        "version": max(map(_version, policy.solved.values())),
+        "version": max(map(_version_of_file, files.values())),
         "spec": policy.spec.model_dump(mode="json", exclude_none=True),
         "stages": list(policy.solved),
         "value": policy.value and asdict(policy.value),
@@ -120,10 +122,14 @@ def _staged_file(policy: StagedEstimate) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         archive.writestr("policy.json", json.dumps(header))
-        for number, stage in policy.solved.items():
-            _STAGE_FILES[stage] = _STAGE_FILES.get(stage) or dumps(stage)
-            archive.writestr(f"stages/{number}.rankmap", _STAGE_FILES[stage])
+        for number, file in files.items():
+            archive.writestr(f"stages/{number}.rankmap", file)
     return buffer.getvalue()
+
+
+def _version_of_file(data: bytes) -> int:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return int(json.loads(archive.read("policy.json"))["version"])
 
 
 def _staged_policy(header: dict[str, Any], archive: zipfile.ZipFile) -> StagedEstimate:

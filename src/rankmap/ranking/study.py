@@ -40,10 +40,16 @@ class Study(AskTell[Estimate]):
     """What lies behind ``rankmap.Study`` and every job without stages."""
 
     def __init__(
-        self, spec: Spec, *, truth: Truth | None = None, clock: Callable[[], float] = time.monotonic
+        self,
+        spec: Spec,
+        *,
+        truth: Truth | None = None,
+        clock: Callable[[], float] = time.monotonic,
+        for_old_workers: bool = False,
     ) -> None:
+        """``for_old_workers`` keeps to policies that every release with this model can read."""
         super().__init__(spec, clock)
-        self._method = Method.of(spec)
+        self._method = Method.of(spec, for_old_workers)
         if self._method.acquisition == "known-gap-ucb" and truth is None:
             raise InputError(
                 "design.acquisition: known-gap-ucb needs a bundled simulator's exact answer"
@@ -85,6 +91,12 @@ class Study(AskTell[Estimate]):
                 trial = self._ledger.trials[trial_id]
                 self.observe_all([Observation(trial.x, trial.action, result, trial.seed)])
                 self._ledger.late[trial_id] = result
+
+    def foresee(self, trial_id: int, outcome: Summary | Failure) -> str:
+        """What telling it would do, in a receipt's words. It raises what telling would."""
+        if isinstance(outcome, Failure):
+            return "ignored" if self._ledger.result(trial_id) else "failed"
+        return "duplicate" if self._ledger.judge(trial_id, outcome) == "duplicate" else "stored"
 
     def fail(self, trial_id: int, message: str = "") -> None:
         if self._ledger.trial(trial_id).id in self._ledger.pending:
@@ -178,7 +190,7 @@ class Study(AskTell[Estimate]):
 
     def checkpoint(self) -> dict[str, Any]:
         return super().checkpoint() | {
-            "fits": self._beliefs.checkpoint(),
+            "training": self._beliefs.checkpoint(),
             "planner": self._planner.checkpoint(),
             "history": [list(entry) for entry in self._history],
             "settled": self._settled,
@@ -190,7 +202,7 @@ class Study(AskTell[Estimate]):
         self._restore_trials(trials, checkpoint)
         self._proposals = {trial.id: self._proposal(trial) for trial in self.pending}
         if checkpoint:
-            self._beliefs.restore(checkpoint["fits"])
+            self._beliefs.restore(checkpoint.get("training"))  # Formats 1 and 2 train afresh.
             self._planner.restore(checkpoint["planner"])
             self._history = [(runs, loss) for runs, loss in checkpoint["history"]]
             self._settled = checkpoint["settled"]

@@ -9,7 +9,7 @@ import pytest
 from rankmap.ranking.surrogate.gp.kernel import warped
 from rankmap.ranking.surrogate.gp.lattice import Lattice
 from rankmap.ranking.surrogate.gp.posterior import Posterior
-from rankmap.ranking.surrogate.training.priors import adaptive_prior
+from rankmap.ranking.surrogate.gp.priors import whole_prior
 from tests.support.studies import SQUARE, answer, make
 
 
@@ -43,7 +43,7 @@ def test_a_study_with_appends_and_revisits_equals_gpy():
 
 
 def random_problem(seed, size):
-    rng, prior = np.random.default_rng(seed), adaptive_prior(np.array([False, False, True]))
+    rng, prior = np.random.default_rng(seed), whole_prior(np.array([False, False, True]), False)
     u = np.column_stack([rng.random((size, 2)), rng.integers(3, size=size) / 2])
     y = np.sin(4 * u[:, 0]) + u[:, 1] * u[:, 2] + 0.1 * rng.standard_normal(size)
     point = 0.7 * rng.standard_normal(prior.size)

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from rankmap.ranking.surrogate.separate.training import Trainer
+from rankmap.ranking.surrogate.data.results import ResultLog
+from rankmap.ranking.surrogate.stored.current import StoredSurrogate
 from rankmap.ranking.surrogate.threads import one_blas_thread
+from rankmap.ranking.surrogate.training.plain import train_plain
 from rankmap.ranking.trials.trial import Observation, Summary
 from tests.support.studies import LINE, SQUARE, crossing, ends, finish, make
 
@@ -115,20 +117,21 @@ def test_thousands_of_sites_switch_to_a_sparse_model_that_can_go_on(design):
             study.observe(x, action, crossing(x, action, rng, 1))
     finish(study, batch=20)
     policy = study.snapshot()
-    assert max(map(len, policy.surrogate.save()[1].values())) < 1100
+    assert max(map(len, StoredSurrogate.of(policy.spec, policy.surrogate).arrays.values())) < 1100
     assert policy.means(GRID)[:, 0] == pytest.approx(GRID[:, 0], abs=0.02)
     assert ends(policy) == ["rise", "fall"]
 
 
 def test_five_hundred_refits_leave_memory_flat():
-    policy = fitted(lambda x, rng: rng.normal(x[0], 0.1, 1), 6)
-    trainer = Trainer(policy.spec.actions[0], policy.space, plain=True)
-    sites = policy.sites[0]
+    study, rng = make(0), np.random.default_rng(0)
+    log = ResultLog(study.space)
+    for x in rng.random((6, 1)):
+        log.add(x, 0, Summary.of(rng.normal(x, 0.1)), None)
 
     def objects_after(refits):
         fit = None
         for _ in range(refits):
-            fit = trainer.train(sites, fit, 1.0)
+            fit = train_plain(study.spec.actions[0], study.space, log, fit, 1.0)
         gc.collect()
         return len(gc.get_objects())
 

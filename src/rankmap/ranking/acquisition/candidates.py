@@ -33,7 +33,7 @@ def candidates(request: Request, near: References) -> tuple[np.ndarray, np.ndarr
         np.isin(a, simulated), a, np.where(np.isin(b, simulated), b, rng.choice(simulated, len(a)))
     )
     b, inside = np.where(np.isin(b, simulated), b, a), space.feasible(x)
-    return x[inside], a[inside], b[inside]
+    return x[inside], np.minimum(a, b)[inside], np.maximum(a, b)[inside]
 
 
 def _revisits(request: Request, actions: np.ndarray) -> np.ndarray:

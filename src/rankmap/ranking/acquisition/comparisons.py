@@ -12,8 +12,8 @@ that it costs little, and goes on showing what sharing does."""
 class Comparisons:
     """The actions ``a`` and ``b`` [n] at the states ``u``, each pair seen as two contrasts.
 
-    The first is the difference a − b. The second is the level, an average weighted by precision,
-    whose noise is taken as independent of the difference's.
+    The first is the difference a − b. The second is the level, the weighted average of the two
+    whose noise is independent of the difference's.
     """
 
     def __init__(self, request: Request, u: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
@@ -26,9 +26,9 @@ class Comparisons:
         """[n] whether the two would be given one seed."""
         both = self.own.sum(axis=1)
         difference = both * np.where(self.shared, tau, 1.0)
-        self.share = (self.own[:, 1] + 1e-300) / (both + 2e-300)
+        self.share = 0.5 + np.diff(self.own)[:, 0] / (2 * difference + 1e-12 * both + 1e-300)
         """[n] the weight of ``a`` in the level."""
-        level = self.share * (1 - self.share) * np.maximum(2 * both - difference, 0.3 * both)
+        level = np.maximum(self.own[:, 1] - self.share**2 * difference, 1e-9 * both)
         self.together = np.column_stack([difference, level])
         """[n, 2] the variance of each contrast, from one run of both actions."""
         one = np.eye(len(request.spec.actions))

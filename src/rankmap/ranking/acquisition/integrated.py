@@ -20,10 +20,11 @@ from rankmap.ranking.acquisition.request import Proposal, Request
 from rankmap.ranking.problem.spec import MAX_REPLICATES
 from rankmap.ranking.surrogate.failures import FAILING
 
-_OVERHEAD = 1 / 2000
+_OVERHEAD = 1 / 1500
 """What a trial costs beyond its runs, as a share of all the study's runs. It stands for the growth
 of the model, and holds a study to some hundreds of trials whatever its budget."""
-_MOST_TRIALS = 1000
+_MOST_TRIALS = 800
+"""Even where runs seem exact, unless the spec says that they are: the model can use no more."""
 _CONCLUSIVE, _CURIOSITY = 40, 1.4
 """Until partners have given this many differences, a pair's score is raised by this factor, since
 it also shows what a shared seed can do."""
@@ -31,7 +32,7 @@ it also shows what a shared seed can do."""
 
 def propose(request: Request, count: int) -> list[Proposal]:
     """At least ``count`` trials: the last one's partner may be one more."""
-    menu, chosen = _Menu(request), list[Proposal]()
+    menu, chosen = Menu(request), list[Proposal]()
     while True:
         chosen += menu.best()
         if len(chosen) >= count:
@@ -39,14 +40,14 @@ def propose(request: Request, count: int) -> list[Proposal]:
         menu.take()
 
 
-class _Menu:
+class Menu:
     """The candidates. Arrays of [3, n] are for running ``a`` alone, ``b`` alone, and both."""
 
     def __init__(self, request: Request) -> None:
         self._request, near = request, References(request)
-        self._x, a, b = candidates(request, near)
-        u, one = request.space.to_unit(self._x), np.eye(len(request.spec.actions))
-        self._actions, self._seen = np.array([a, b]), Comparisons(request, u, a, b)
+        self.x, a, b = candidates(request, near)
+        u, one = request.space.to_unit(self.x), np.eye(len(request.spec.actions))
+        self.actions, self._seen = np.array([a, b]), Comparisons(request, u, a, b)
         self._own = self._seen.own.T / near.unit**2
         self._together = self._seen.together.T / near.unit**2
         # The outlook holds each candidate's difference and level, and then the references.
@@ -58,11 +59,11 @@ class _Menu:
         self._weight = near.weight
 
         failure = np.zeros((2, len(u)))
-        for action in np.unique(self._actions):
-            side, index = np.nonzero(self._actions == action)
-            failure[side, index] = request.beliefs.failure(action, self._x[index])
+        for action in np.unique(self.actions):
+            side, index = np.nonzero(self.actions == action)
+            failure[side, index] = request.beliefs.failure(action, self.x[index])
         works = np.where(failure > FAILING, 1e-9, 1.0) * (1.001 - failure) ** 2
-        cost = np.array([action.cost for action in request.spec.actions])[self._actions]
+        cost = np.array([action.cost for action in request.spec.actions])[self.actions]
         self._worth = np.vstack([works / cost, works.min(axis=0) / cost.sum(axis=0) * (a != b)])
         sharing = request.surrogate.sharing
         if request.method.shared_seeds and (sharing.freedom if sharing else 0) < _CONCLUSIVE:
@@ -70,8 +71,8 @@ class _Menu:
         if request.method.shared_seeds is True:
             self._worth[:2, a != b] *= 1e-6
 
-    def best(self) -> list[Proposal]:
-        """The trial, or the two, with the most gain for their cost."""
+    def gains(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """[3, n] each: the fall in the loss up to a factor, the replicates for it, their price."""
         own, reach = np.split(self._covariance, [self._size])
         variance, between = self._variance[: self._size].reshape(-1, 2).T, own.diagonal(1)[::2]
         difference, level = reach[:, ::2], reach[:, 1::2]
@@ -88,12 +89,17 @@ class _Menu:
         rest = (ll - slope * (2 * dl - slope * dd)) / np.maximum(
             second - slope * between, 1e-6 * second
         )
-        score = (np.vstack([single, dd / first + rest]).clip(0) + 1e-200) * self._worth / price
+        return np.vstack([single, dd / first + rest]).clip(0), replicates, price
+
+    def best(self) -> list[Proposal]:
+        """The trial, or the two, with the most gain for their cost."""
+        gain, replicates, price = self.gains()
+        score = (gain + 1e-200) * self._worth / price
         kind, index = map(int, np.unravel_index(score.argmax(), score.shape))
         self._choice = kind, index, int(replicates[kind, index])
         seed = self._request.fresh_seed() if kind == 2 and self._seen.shared[index] else None
-        actions = self._actions[:, index] if kind == 2 else self._actions[[kind], index]
-        return [Proposal(self._x[index], int(action), self._choice[2], seed) for action in actions]
+        actions = self.actions[:, index] if kind == 2 else self.actions[[kind], index]
+        return [Proposal(self.x[index], int(action), self._choice[2], seed) for action in actions]
 
     def take(self) -> None:
         """Count on what ``best`` last gave."""
@@ -121,7 +127,7 @@ class _Menu:
         if self._request.spec.replicates != "auto":
             return (np.full(noise.shape, self._request.replicates),) * 2
         worth, overhead = noise / (variance + 1e-9 * noise + 1e-300), _OVERHEAD * horizon
-        fewest = np.minimum(horizon / _MOST_TRIALS, 10 * worth)
+        fewest = (noise > 0) * horizon / _MOST_TRIALS
         replicates = np.rint(np.maximum(np.sqrt(overhead * worth), fewest))
         replicates = np.clip(replicates, 1, min(max(horizon // 50, 1), MAX_REPLICATES))
         return replicates, replicates + overhead

@@ -27,6 +27,7 @@ class References:
             _slope(leader, gap / self.unit, sd / self.unit, request.spent)
             * beliefs.weights[:, None]
         )
+        slope *= beliefs.model.differing(request.space.to_unit(beliefs.pool), leader)
         stake = (slope * ((sd / self.unit) ** 2 + 1e-30)).ravel()
         self.draws = systematic_sample(stake, _REFERENCES, request.rng)
         kept, self.draws, repeats = np.unique(self.draws, return_inverse=True, return_counts=True)

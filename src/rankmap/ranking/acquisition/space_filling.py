@@ -14,8 +14,8 @@ from rankmap.ranking.surrogate.failures import FAILING
 _MOST_SITES = 100_000
 _SHARE = 0.7
 """Of the paper's first design, which is a fifth of the runs."""
-_PLENTY = 20
-"""First sites for each surface and input, and once more for each surface."""
+_PLENTY, _MOST_FIRST = 20, 400
+"""First sites for each surface and input, and once more for each surface; and in all."""
 _MOST_TOGETHER = 5
 """Up to this many actions are all run at each first state. More are run four at a time."""
 _REPEATS = 3
@@ -43,6 +43,7 @@ class Opening:
             enough = _PLENTY * (1 + request.space.dimension) * _surfaces(request)
             runs = request.horizon / 5
             if not request.method.as_printed:
+                enough = min(enough, _MOST_FIRST)
                 runs = max(
                     runs / 2,
                     min(runs * _SHARE, enough * (1 if spec.replicates == "auto" else replicates)),

@@ -3,8 +3,10 @@
 import numpy as np
 
 from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.surrogate.data.sites import Sites
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
+from rankmap.ranking.surrogate.method import Method
 
 
 def misfit(name: str, checks: Diagnostics) -> str | None:
@@ -67,4 +69,16 @@ def huge_values(name: str, aside: Sites, space: Space) -> str | None:
         f"{name!r} gave huge values, such as {worst:.3g}, in {int(aside.count.sum()):,} run(s)"
         f"{' at ' * bool(places)}{', '.join(places)}. They are taken as failures: "
         "they are left out of its model, and it is not recommended there."
+    )
+
+
+def kept_apart(spec: Spec) -> str | None:
+    """If a fixed kernel is all that keeps the actions from the joint model."""
+    fixed = [action.name for action in spec.actions if action.kernel]
+    free = [action.model_copy(update={"kernel": None}) for action in spec.actions]
+    if not (fixed and Method.of(spec.model_copy(update={"actions": free})).joint):
+        return None
+    return (
+        f"Each action has a model of its own, and gains nothing from shared seeds, because "
+        f"{fixed[0]!r} has a fixed kernel."
     )

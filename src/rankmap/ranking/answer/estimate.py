@@ -91,9 +91,9 @@ class Estimate:
 
     @property
     def sharing(self) -> str | None:
-        """What shared seeds saved, in a sentence. None if no runs shared one."""
+        """What shared seeds saved, in a sentence. Or else why there are none, or None."""
         if (sharing := self.surrogate.sharing) is None:
-            return None
+            return cautions.kept_apart(self.spec)
         runs, left = sharing.runs, sharing.unshared
         if left > 1.1:
             return f"Shared seeds did harm: they made comparisons {left - 1:.0%} noisier."

@@ -45,3 +45,6 @@ class Actions:
     @property
     def few(self) -> bool:
         return len(self.simulated) <= _FEW
+
+    def only(self, action: int) -> "Actions":
+        return Actions(self.constant[[action]], self.noise_sd[[action]], np.full(1, np.nan))

@@ -241,7 +241,7 @@ class Design(Plain):
 
     preset: Literal["default", "paper"] = "default"
     acquisition: AcquisitionName | None = None
-    model: Literal["adaptive", "plain", "treed", "loess"] | None = None
+    model: Literal["joint", "adaptive", "plain", "treed", "loess"] | None = None
     """``plain`` is the paper's stationary model, with raw sample variances."""
     initial: Count | None = Field(None, ge=0, le=100_000)
     """Sites in the first design, all actions together."""
@@ -263,7 +263,7 @@ class Design(Plain):
     @property
     def takes_kernels(self) -> bool:
         """Whether the model can use an action's fixed ``kernel``."""
-        return self.model not in ("treed", "loess")
+        return self.model not in ("joint", "treed", "loess")
 
     @field_validator("shared_seeds", mode="before")
     @classmethod

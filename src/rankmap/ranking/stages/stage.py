@@ -24,7 +24,9 @@ class Stage:
         opened = clock()
         # The study's clock stands still until every action has a result. Otherwise a budget of
         # seconds could end the stage without the map that the earlier stages need.
-        self.study = Study(spec, clock=lambda: opened if self._untried else clock())
+        self.study = Study(
+            spec, clock=lambda: opened if self._untried else clock(), for_old_workers=True
+        )
 
     def record(self, trial: Trial, outcome: Outcome) -> None:
         if trial.id >= self._since:

@@ -20,9 +20,11 @@ class Method:
     as_printed: bool
     """Follow the paper where ``Design`` has no field: a first design of a fifth of the budget,
     drawn separately for each action, and refits that count all actions' results together."""
+    stationary: bool = False
+    """Keep the responses' scale the same everywhere, so that older versions can read the policy."""
 
     @classmethod
-    def of(cls, spec: Spec) -> "Method":
+    def of(cls, spec: Spec, for_old_workers: bool = False) -> "Method":
         design, preset = spec.design, _PRESETS[spec.design.preset]
         acquisition, model = design.acquisition or preset.acquisition, design.model or preset.model
         if model == "loess" and design.acquisition is None:
@@ -39,6 +41,7 @@ class Method:
             design.candidates or preset.candidates,
             design.refit or preset.refit,
             preset.as_printed,
+            stationary=for_old_workers and model != "joint",
         )
         # Only a joint model can tell whether sharing pays.
         blind = shared_seeds == "auto" and not method.joint
@@ -50,8 +53,10 @@ class Method:
         return self.model in ("joint", "treed") and self.acquisition in _JOINT_ACQUISITIONS
 
     def refit_is_due(self, trained_at: int, results: int) -> bool:
-        """Whether the count of results has passed a power of ``refit`` since the last training."""
-        return not trained_at or self._period(results) > self._period(trained_at)
+        """Whether the results have grown by ``refit``. As printed, they pass a power of it."""
+        if trained_at and self.as_printed:
+            return self._period(results) > self._period(trained_at)
+        return results >= self.refit * trained_at and results > trained_at
 
     def _period(self, results: int) -> int:
         return math.floor(math.log(results, self.refit) + 1e-9)

@@ -4,18 +4,17 @@ from collections.abc import Callable
 
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Spec
-from rankmap.ranking.surrogate.joint.model import JointModel
+from rankmap.ranking.surrogate.kriging.models import IndependentModel, JointModel
 from rankmap.ranking.surrogate.loess.model import LoessModel
 from rankmap.ranking.surrogate.method import Method
 from rankmap.ranking.surrogate.protocol import Model
-from rankmap.ranking.surrogate.separate.model import SeparateModel
 
 _MODELS: dict[str, Callable[[Spec, Space, Method], Model]] = {
     "joint": JointModel,
     "treed": JointModel,
     "loess": LoessModel,
-    "adaptive": SeparateModel,
-    "plain": SeparateModel,
+    "adaptive": IndependentModel,
+    "plain": IndependentModel,
 }
 
 

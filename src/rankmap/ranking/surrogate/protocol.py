@@ -61,9 +61,6 @@ class Surrogate(Protocol):
     def sharing(self) -> Sharing | None:
         """None if the model has taken no runs as partners."""
 
-    def save(self) -> tuple[dict[str, Any], Arrays]:
-        """JSON values and named arrays, from which ``loading.load`` gives the same answers."""
-
 
 class Model(Protocol):
     """What turns results into surrogates. Adding is cheap; the algebra waits until needed."""
@@ -71,6 +68,9 @@ class Model(Protocol):
     def add(self, x: np.ndarray, action: int, summary: Summary, seed: int | None) -> None: ...
 
     def sites(self, action: int) -> Sites: ...
+
+    def differing(self, u: np.ndarray, leader: np.ndarray) -> np.ndarray | float:
+        """[n, L] the chance that a run of each action differs from the ``leader``'s on one seed."""
 
     def is_trained(self, action: int) -> bool: ...
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from rankmap.ranking.surrogate.gp.kernel import Kernel
-from rankmap.ranking.surrogate.noise import NoiseSurface
 
 
 def to_json(value: Any) -> dict[str, Any]:
@@ -14,17 +13,14 @@ def to_json(value: Any) -> dict[str, Any]:
 
 
 def kernel_from_json(record: dict[str, Any]) -> Kernel:
-    return Kernel(**_with_arrays(record))
-
-
-def noise_from_json(record: dict[str, Any]) -> NoiseSurface:
-    fields = _with_arrays(record)
-    return NoiseSurface(**fields | {"u": fields["u"].reshape(-1, len(fields["warp"]))})
+    return Kernel(**with_arrays(record))
 
 
 def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _with_arrays(record: dict[str, Any]) -> dict[str, Any]:
-    return {k: np.array(v) if isinstance(v, list) else v for k, v in record.items()}
+def with_arrays(record: dict[str, Any], **parsed: Any) -> dict[str, Any]:
+    """Its fields with lists as arrays, but for those that are ``parsed`` already."""
+    rest = {key: value for key, value in record.items() if key not in parsed}
+    return {k: np.array(v) if isinstance(v, list) else v for k, v in rest.items()} | parsed

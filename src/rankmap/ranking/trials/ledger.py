@@ -36,8 +36,11 @@ class Ledger:
             return "done"
         return "failed" if trial_id in self.failures else "withdrawn"
 
+    def result(self, trial_id: int) -> Summary | None:
+        return self.results.get(trial_id) or self.late.get(trial_id)
+
     def judge(self, trial_id: int, result: Summary) -> lifecycle.Verdict:
-        trial, earlier = self.trial(trial_id), self.results.get(trial_id) or self.late.get(trial_id)
+        trial, earlier = self.trial(trial_id), self.result(trial_id)
         return lifecycle.judge(trial, self.state(trial_id), result, earlier, lambda: self.account)
 
     def record(self, trial_id: int, outcome: Outcome) -> None:

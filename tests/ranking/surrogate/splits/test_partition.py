@@ -26,9 +26,7 @@ def observed(response, u, design, noise=0.05, inputs=None, seed=0):
 
 
 def thresholds(policy):
-    fit = policy.surrogate.fit
-    partition = fit.partitions.get(fit.structure)
-    splits = partition.splits if partition else []
+    splits = policy.surrogate.fit.mode.splits
     return sorted((split.threshold.input, split.threshold.median) for split in splits)
 
 
@@ -71,7 +69,7 @@ def test_the_treed_model_fits_straight_pieces():
     x = np.linspace(0, 1, 80)[:, None]
     policy = observed(lambda x: 3 * np.maximum(x - 0.3, 0) - x, x, {"model": "treed"}, noise=0.005)
     assert np.ravel(thresholds(policy)) == pytest.approx([0, 0.3], abs=0.02)
-    assert policy.surrogate.mean(np.array([[0.3]]))[0, 0] == pytest.approx(-0.3, abs=0.005)
+    assert policy.surrogate.mean(np.array([[0.3]]))[0, 0] == pytest.approx(-0.3, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -1,14 +1,15 @@
 """Huge values that stand for a failure, such as the 1e9 of a solver that diverged.
 
-No smooth model can fit both them and the rest, so they are set aside, and their region is treated
-as one where the action fails. That is only done where they come every time. A huge cost that comes
-now and then is real, and counts in full.
+They are set aside, and their region is treated as one where the action fails. Size alone doesn't
+make a failure. A huge cost that comes only now and then, that varies as a cost would, or that the
+rivals pay as well, is real and counts in full.
 """
 
 from array import array
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # Its subpackages are slow to import, and load on first use.
 
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Spec
@@ -18,6 +19,8 @@ from rankmap.ranking.trials.trial import Summary
 
 _JUMP = 200.0
 """A value is huge if it is worse than the others by this many times their whole range."""
+_ABSURD = 1e6
+"""Past this many times their range, it is no cost even if it varies."""
 _FEWEST_ORDINARY = 6
 CONFIRMING_RUNS = 3
 
@@ -43,6 +46,9 @@ class Screen:
         self.suspects: list[Arrival] = []
         """Huge, and counted in full until more runs at their states show which kind they are."""
 
+    def __len__(self) -> int:
+        return len(self._results)
+
     def add(self, result: Arrival) -> None:
         self._results.append(result)
         self._costs.append(self._sign * result.summary.mean)
@@ -51,11 +57,13 @@ class Screen:
         """The results that a model has yet to be given, and whether it must first forget all."""
         seen, before, self._screened = self._screened, self.aside, len(self._results)
         if self._active and seen < self._screened:
-            huge = _huge(np.array(self._costs), self._levels)
-            self.aside, self.suspects = _sorted_out(self._results, huge, self._space)
-        anew = before != {index for index in self.aside if index < seen}
+            self.aside, self.suspects = self._sorted_out()
+        anew = sorted(before) != self.aside_among(seen)
         new = range(0 if anew else seen, self._screened)
         return [self._results[index] for index in new if index not in self.aside], anew
+
+    def aside_among(self, first: int) -> list[int]:
+        return sorted(index for index in self.aside if index < first)
 
     def sites(self, action: int) -> Sites:
         """The results of an action that are set aside."""
@@ -64,37 +72,55 @@ class Screen:
         runs = [(r.summary.count, r.summary.mean, r.summary.variance) for r in own]
         return Sites(x, self._space.to_unit(x), *np.reshape(runs, (-1, 3)).T)
 
+    def _sorted_out(self) -> tuple[set[int], list[Arrival]]:
+        """The huge results that stand for failures, and those that may."""
+        costs, aside, suspect = np.array(self._costs), list[int](), list[int]()
+        top, span = _ordinary(np.append(costs, self._levels))
+        if not (huge := costs > top).any():
+            return set(), []
+        action = np.array([result.action for result in self._results])
+        u = self._space.to_unit(np.array([result.x for result in self._results]))
+        # If every action gives the same huge value, none is worse, but none has run either.
+        all_alike = _alike(np.append(costs[huge], [c for c in self._levels if c > top]))
+        for own in (action == a for a in np.unique(action[huge])):
+            flagged, sound = np.flatnonzero(own & huge), own & ~huge
+            runs = [self._results[index].summary for index in flagged]
+            state = np.unique(u, axis=0, return_inverse=True)[1]
+            sporadic = any(summary.variance > summary.mean**2 / 4 for summary in runs)
+            if sporadic or not sound.any() or np.isin(state[flagged], state[sound]).any():
+                continue
+            code = _alike(costs[flagged], max(summary.variance for summary in runs))
+            if not (code or costs[flagged].min() - top > _ABSURD * span):
+                continue
+            escapes = any(level <= top for level in self._levels) or any(
+                _mostly_ordinary(u[flagged], u[action == rival], huge[action == rival])
+                for rival in np.unique(action[~own])
+            )
+            if not (escapes or (code and all_alike)):
+                continue
+            repeats = np.bincount(state[flagged], [summary.count for summary in runs])
+            settled = repeats.max() >= CONFIRMING_RUNS or (
+                FailureMap.learned(u[flagged], u[sound], self._space.categorical).stretch.any()
+            )
+            (aside if settled else suspect).extend(flagged.tolist())
+        return set(aside), [self._results[index] for index in suspect]
 
-def _sorted_out(
-    results: list[Arrival], huge: np.ndarray, space: Space
-) -> tuple[set[int], list[Arrival]]:
-    """The huge results that stand for failures, and those that may."""
-    if not huge.any():
-        return set(), []
-    aside, suspect = list[int](), list[int]()
-    action = np.array([result.action for result in results])
-    for own in (np.flatnonzero(action == a) for a in np.unique(action[huge])):
-        u, flagged = space.to_unit(np.array([results[i].x for i in own])), huge[own]
-        state = np.unique(u, axis=0, return_inverse=True)[1]
-        summaries = [results[i].summary for i in own[flagged]]
-        mixed = np.isin(state[flagged], state[~flagged]).any()
-        if flagged.all() or mixed or any(s.variance > s.mean**2 / 4 for s in summaries):
-            continue
-        confirmed = (
-            np.bincount(state[flagged], [s.count for s in summaries]).max() >= CONFIRMING_RUNS
-        )
-        regional = (
-            confirmed
-            or FailureMap.learned(u[flagged], u[~flagged], space.categorical).stretch.any()
-        )
-        (aside if regional else suspect).extend(own[flagged].tolist())
-    return set(aside), [results[index] for index in suspect]
 
-
-def _huge(costs: np.ndarray, levels: list[float]) -> np.ndarray:
-    """[n] the ``costs`` above the lowest jump that dwarfs the range of all below it."""
-    values = np.unique(np.append(costs, levels))
+def _ordinary(costs: np.ndarray) -> tuple[float, float]:
+    """The top and the range of the ``costs`` below the lowest jump that dwarfs that range."""
+    values = np.unique(costs)
     jumps = np.diff(values) > _JUMP * (values[:-1] - values[0])
     # A few best values can lie close together by chance, so a tenth of them must be below it.
     jumps[: max(_FEWEST_ORDINARY, len(values) // 10)] = False
-    return costs > values[jumps.argmax()] if jumps.any() else np.zeros(len(costs), dtype=bool)
+    top = values[jumps.argmax() if jumps.any() else -1]
+    return top, top - values[0]
+
+
+def _alike(means: np.ndarray, variance: float = 0.0) -> bool:
+    """Whether they are all one value, up to rounding."""
+    return bool(np.ptp(means) + np.sqrt(variance) <= 1e-12 * np.abs(means).max())
+
+
+def _mostly_ordinary(at: np.ndarray, u: np.ndarray, huge: np.ndarray) -> bool:
+    """Whether a rival's results at ``u`` are, where they are nearest to the states ``at``."""
+    return bool(huge[scipy.spatial.KDTree(u).query(at)[1]].mean() < 0.5)

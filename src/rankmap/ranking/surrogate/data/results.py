@@ -33,20 +33,48 @@ class Results:
         """From [n, 8] rows that hold the fields in order."""
         return cls(*table[:, :4].T.astype(int), *table[:, 4:].T)
 
+    @classmethod
+    def joined(cls, parts: list["Results"]) -> Self:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
     def __len__(self) -> int:
         return len(self.count)
 
     def take(self, rows: np.ndarray | slice) -> "Results":
         return Results(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-    def standardised(self, centre: float, scale: float) -> "Results":
-        mean = (self.mean - centre * (self.other < 0)) / scale
-        return replace(self, mean=mean, variance=self.variance / scale / scale)
+    def weights(self, actions: int) -> np.ndarray:
+        """[n, L] the contrast that each is of."""
+        one = np.eye(actions + 1, actions)  # The last row is for "no other".
+        return one[self.action] - one[self.other]
+
+    def standardised(self, centre: np.ndarray, unit: float) -> "Results":
+        """``centre`` is [L]."""
+        mean = self.mean - centre[self.action] + np.append(centre, 0.0)[self.other]
+        return replace(self, mean=mean / unit, variance=self.variance / unit / unit)
 
     def pooled(self) -> "Results":
         """One entry for each state and action (or pair), in the order of the states."""
+        return self._pooled(self.state)
+
+    def batches(self) -> "Results":
+        """Groups pooled where they hold the same actions at one state, in the states' order.
+
+        A group whose partners have unequal counts stays on its own.
+        """
+        _, first, group = np.unique(self.group, return_index=True, return_inverse=True)
+        actions = np.zeros(len(first), dtype=np.int64)
+        np.bitwise_or.at(actions, group, 1 << self.action)
+        uneven = np.bincount(group, self.count != self.count[first][group]) > 0
+        keys = np.array([uneven * (first + 1), actions, self.state[first]])
+        order = np.lexsort(keys)
+        batch = np.empty_like(order)
+        batch[order] = np.cumsum(np.append(0, np.diff(keys[:, order]).any(axis=0)))
+        return replace(self, group=batch[group])._pooled(batch[group])
+
+    def _pooled(self, place: np.ndarray) -> "Results":
         width = self.action.max(initial=0) + self.other.max(initial=0) + 2
-        key = (self.state * width + self.action) * width + self.other + 1
+        key = (place * width + self.action) * width + self.other + 1
         _, first, index, size = np.unique(key, True, True, True)
         count, shift = np.bincount(index, self.count), self.mean - self.mean[first][index]
         centre = np.bincount(index, self.count * shift) / count

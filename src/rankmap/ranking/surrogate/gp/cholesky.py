@@ -19,16 +19,13 @@ def inverse_factor(matrix: np.ndarray, jitter: float | np.ndarray) -> np.ndarray
     raise LinAlgError("the covariance matrix is not positive definite")
 
 
-def log_likelihood(
-    covariance: np.ndarray, noise: np.ndarray, y: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """log N(y; 0, K + noise) up to a constant, and its gradient by K: (ααᵀ − (K + noise)⁻¹)/2.
+def log_likelihood(covariance: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
+    """log N(y; 0, K) up to a constant, and its gradient by K: (ααᵀ − K⁻¹)/2.
 
     ``covariance`` is K, and is overwritten.
     """
     diagonal = np.einsum("ii->i", covariance)
     diagonal *= 1 + 1e-10
-    diagonal += noise
     root = inverse_factor(covariance, 1e-10 * diagonal)
     white = root @ y
     alpha, value = white @ root, np.log(root.diagonal()).sum() - 0.5 * (white @ white)

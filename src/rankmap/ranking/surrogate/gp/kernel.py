@@ -39,10 +39,7 @@ def _off_zero(warp: np.ndarray) -> np.ndarray:
     return np.where(np.abs(warp) < 1e-6, 1e-6, warp)
 
 
-@cache
-def _quadratic_terms(dimension: int) -> tuple[np.ndarray, ...]:
-    """The two inputs of each."""
-    return np.triu_indices(dimension)
+_pairs = cache(np.triu_indices)
 
 
 @dataclass(frozen=True)
@@ -76,8 +73,10 @@ class Kernel:
         out = np.empty((len(a), len(b)))
         if not out.size:
             return out
-        stationary = self._stationary.between(self._stretched(a), self._stretched(b))
         left, right = self._monomials(a).T * self._trend, self._monomials(b)
+        if not self.variance:
+            return np.dot(left, right, out=out)
+        stationary = self._stationary.between(self._stretched(a), self._stretched(b))
         step = max(1, _BLOCK // len(b))
         for start in range(0, len(a), step):
             rows = slice(start, start + step)
@@ -124,25 +123,27 @@ class Kernel:
 
         The derivatives are by ``warp`` itself and by the logarithm of the others.
         """
-        covariance, of_stationary = self._stationary.with_gradient(self._stretched(u))
-        monomials = self._monomials(u)
-        covariance += np.dot(monomials.T * self._trend, monomials)
+        monomials, inputs = self._monomials(u), u.shape[1]
+        covariance = np.dot(monomials.T * self._trend, monomials)
+
+        def of_trend(weight: np.ndarray) -> dict[str, np.ndarray]:
+            by_monomial = self._trend * np.vecdot(monomials, monomials @ weight)
+            offset, linear, quadratic = np.split(by_monomial, [1, inputs + 1])
+            by_input = sum(np.bincount(own, quadratic, inputs) for own in self._quadratic_terms)
+            return {"offset": offset, "linear": linear, "quadratic": np.asarray(by_input)}
+
+        if not self.variance:
+            return covariance, of_trend
+        stationary, of_stationary = self._stationary.with_gradient(self._stretched(u))
 
         def gradient(weight: np.ndarray) -> dict[str, np.ndarray]:
             w, growth = self._warping
             grown = growth * u.T
             by_warp = ((grown + u.T) / (1 + grown) - np.log1p(grown) / w) / w  # ∂g/∂w
             by_warp *= (self._stationary.rate * ~self.categorical)[:, None]
-            by_monomial = self._trend * np.vecdot(monomials, monomials @ weight)
-            first, second = _quadratic_terms(len(w))
-            linear, quadratic = by_monomial[1 : len(w) + 1], by_monomial[len(w) + 1 :]
-            return of_stationary(weight, by_warp) | {
-                "offset": by_monomial[0],
-                "linear": linear,
-                "quadratic": np.bincount(first, quadratic) + np.bincount(second, quadratic),
-            }
+            return of_stationary(weight, by_warp) | of_trend(weight)
 
-        return covariance, gradient
+        return covariance + stationary, gradient
 
     @cached_property
     def jitter(self) -> float:
@@ -150,9 +151,14 @@ class Kernel:
         return 1e-10 * float(self.diagonal(np.ones((1, len(self.warp))))[0])
 
     @cached_property
+    def _quadratic_terms(self) -> tuple[np.ndarray, ...]:
+        """The two inputs of each."""
+        return _pairs(len(self.quadratic) if self.quadratic.any() else 0)
+
+    @cached_property
     def _trend(self) -> np.ndarray:
         """The trend is a sum over ``_monomials`` of one state's, times the other's, times this."""
-        first, second = _quadratic_terms(len(self.linear))
+        first, second = self._quadratic_terms
         quadratic = self.quadratic[first] * self.quadratic[second] * (2 - (first == second))
         return np.concatenate([[self.offset], self.linear, quadratic])
 
@@ -181,7 +187,7 @@ class Kernel:
 
     def _monomials(self, u: np.ndarray) -> np.ndarray:
         """[monomials, n] 1, each zⱼ, and each product of two."""
-        z, (first, second) = self._centred(u), _quadratic_terms(u.shape[1])
+        z, (first, second) = self._centred(u), self._quadratic_terms
         return np.concatenate([np.ones((1, len(u))), z, z.take(first, 0) * z.take(second, 0)])
 
     def _stretched(self, u: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ _CHUNK = 200_000
 
 
 class Covariance(Protocol):
-    def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray: ...
+    def __call__(self, a: np.ndarray, b: np.ndarray, /) -> np.ndarray: ...
 
     def diagonal(self, u: np.ndarray, /) -> np.ndarray: ...
 
@@ -136,6 +136,6 @@ class Posterior(Generic[K]):
 
 def _inducing(kernel: Covariance, u: np.ndarray, size: int) -> np.ndarray:
     """Sites chosen one by one, each the least explained by those before."""
-    u = u[np.random.default_rng(0).permutation(len(u))[: 10 * size]]
-    least = 100 * kernel.jitter
-    return u[pivoted(kernel.diagonal(u), lambda i: kernel(u[[i]], u)[0], size, least)[0]]
+    u = u[np.random.default_rng(0).permutation(len(u))[: 5 * size // 2]]
+    covariance = kernel(u, u)
+    return u[pivoted(covariance.diagonal(), covariance.__getitem__, size, 100 * kernel.jitter)[0]]

@@ -35,6 +35,9 @@ class LoessModel:
     def sites(self, action: int) -> Sites:
         return self._runs.sites(action)
 
+    def differing(self, u: np.ndarray, leader: np.ndarray) -> float:
+        return 1.0
+
     def is_trained(self, action: int) -> bool:
         return action in self._fits
 

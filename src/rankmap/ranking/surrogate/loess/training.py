@@ -9,8 +9,13 @@ from scipy.special import softmax
 from rankmap.ranking.surrogate.data.sites import Sites, location_and_scale
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
 from rankmap.ranking.surrogate.loess.smoother import MOST_NEIGHBOURS, Local, Smoother
-from rankmap.ranking.surrogate.noise import KNOWN, SURFACE_RUNS, NoiseSurface, fit_noise
-from rankmap.ranking.surrogate.records import noise_from_json
+from rankmap.ranking.surrogate.smoothed_noise import (
+    KNOWN,
+    SURFACE_RUNS,
+    NoiseSurface,
+    fit_noise,
+    noise_from_json,
+)
 
 _MOST_SCORED = 600
 _SPANS = 10

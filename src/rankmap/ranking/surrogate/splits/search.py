@@ -47,12 +47,14 @@ def _proposals(
     for group, cell in cells:
         step = _step(data, group, cell, level.offset)
         for along in data.inputs:
-            shapes = [(level, step[:, None])]
-            if kinks:
-                sloped = replace(level, linear=level.linear.copy())
-                sloped.linear[along] = level.offset
-                shapes.append((sloped, np.column_stack([step, step * (2 * data.u[:, along] - 1)])))
-            for kernel, features in shapes:
+            # Where something is known to change along an input, any slope may change there.
+            again = any(split.threshold.input == along for split in splits)
+            for sloping in [[], *[[along]] * kinks, *[data.inputs] * again]:
+                kernel = replace(level, linear=level.linear.copy())
+                kernel.linear[sloping] = level.offset
+                features = step[:, None] * np.column_stack(
+                    [np.ones(len(step)), 2 * data.u[:, sloping] - 1]
+                )
                 gain, threshold = locate(data.u, along, solved.precision, solved.alpha, features)
                 if threshold:
                     split = Split(number, group, cell, threshold, kernel)

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import rel_entr
 
 from rankmap.ranking.surrogate.gp.kernel import Kernel
+from rankmap.ranking.surrogate.gp.priors import Normal, Prior, lengthscale_prior
 from rankmap.ranking.surrogate.records import kernel_from_json
-from rankmap.ranking.surrogate.training.priors import Normal, Prior, lengthscale_prior
 
 
 @dataclass(frozen=True)
@@ -128,20 +128,6 @@ class Split:
         shifted = u.copy()
         shifted[:, self.threshold.input] += 0.5 - self.threshold.median
         return shifted
-
-
-@dataclass(frozen=True)
-class Partition:
-    """Some splits, with what else they were trained beside."""
-
-    point: np.ndarray
-    """The other hyperparameters of the model, as they are beside the splits."""
-    splits: list[Split]
-    """Each after those that it descends from."""
-
-    @classmethod
-    def from_json(cls, record: dict[str, Any]) -> Self:
-        return cls(np.array(record["point"]), [*map(Split.from_json, record["splits"])])
 
 
 def inside(cell: list[Side], u: np.ndarray) -> np.ndarray:

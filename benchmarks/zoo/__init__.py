@@ -1,0 +1,1 @@
+"""Simulators drawn at random from the shapes that users bring, each with exact means."""

@@ -1,0 +1,66 @@
+"""The defaults on random simulators. Results are cached: delete their folder to start afresh."""
+
+import argparse
+import os
+
+import numpy as np
+
+from benchmarks.accuracy.report import table
+from benchmarks.spread import RESULTS, cached
+from benchmarks.zoo.measure import VARIANTS, measure
+
+NEGLIGIBLE = 1e-3
+"""A loss under this share of the best single action's counts as this much."""
+
+
+def figures(jobs: list[dict[str, float]], usual: list[dict[str, float]]) -> dict[str, str]:
+    """Of some jobs, beside the ``usual`` ones on the same simulators."""
+    loss, expected, bound, hand = (
+        np.maximum([job[name] for job in jobs], NEGLIGIBLE)
+        for name in ("loss", "expected", "bound", "by_hand")
+    )
+    warned, seconds = (np.array([job[name] for job in jobs]) for name in ("warnings", "seconds"))
+    default = np.maximum([job["loss"] for job in usual], NEGLIGIBLE)
+    return {
+        "Loss over the default's": _geometric_mean(loss / default),
+        "Loss over by hand": _geometric_mean(loss / hand),
+        "Over twice the loss by hand": _share(loss > 2 * hand),
+        "Worse than the best single action": _share(loss > 1 + NEGLIGIBLE),
+        "Loss over the expected loss": _geometric_mean(loss / expected),
+        "Over the 95% bound": _share(loss > bound),
+        "Over three times the bound": _share(loss > 3 * bound),
+        "Bound over loss, median": f"{np.median((bound / loss)[bound > NEGLIGIBLE]):.1f}",
+        "Warned, of those within the bound": _share(warned[loss <= bound] > 0),
+        "Processor seconds: mean, longest": f"{seconds.mean():.1f}, {seconds.max():.0f}",
+    }
+
+
+def _geometric_mean(ratios: np.ndarray) -> str:
+    logs = np.log(ratios)
+    mean = np.exp(logs.mean())
+    return f"{mean:.2f} ({mean * logs.std(ddof=1) / np.sqrt(len(logs)):.2f})"
+
+
+def _share(flags: np.ndarray) -> str:
+    return f"{flags.mean():.1%} ({flags.std(ddof=1) / np.sqrt(len(flags)):.1%})"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=1000, help="tune on numbers under 1000 only")
+    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=[])
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    options = parser.parse_args()
+
+    variants = list(dict.fromkeys(["default", *options.variants]))
+    numbers = range(options.first, options.first + options.count)
+    paths = {(v, n): RESULTS / "zoo" / v / f"{n}.json" for n in numbers for v in variants}
+    results = cached(measure, {path: call for call, path in paths.items()}, options.workers)
+    jobs = {v: [results[paths[v, number]] for number in numbers] for v in variants}
+    columns = [figures(own, jobs["default"]) for own in jobs.values()]
+    print(table(["", *variants], [[name, *(c[name] for c in columns)] for name in columns[0]]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,186 @@
+"""A joint posterior at given states: every action's mean, and their covariance at each state.
+
+The covariance of row i with action a is a sum over directions v, the distinct columns of all the
+parts' loadings:
+
+    Cov(row i, μ_a(u)) = Σ_v  v[a] · (weightsᵢ·v) · k_v(uᵢ, u)
+
+An action's own direction reaches only the rows that hold that action, which is what keeps many
+actions affordable. The matrices k_v, between the rows' states and the given ones, are ``crosses``.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from rankmap.ranking.surrogate.gp.joint import JointKernel, Part, distinct, loads
+from rankmap.ranking.surrogate.gp.kernel import Kernel
+from rankmap.ranking.surrogate.gp.lattice import Lattice
+from rankmap.ranking.surrogate.gp.posterior import Posterior
+
+_CHUNK = 512
+"""States at a time, so that temporaries stay in the processor's cache."""
+_BAND = 128
+"""R is triangular. Taking its rows in bands of this many skips most of the zeros."""
+
+
+def means(posterior: Posterior[JointKernel], u: np.ndarray) -> np.ndarray:
+    """[n, L]."""
+    basis, weights = posterior.kernel.split(posterior.basis)
+    mean, lattice = np.zeros((len(u), weights.shape[1])), Lattice.of(u)
+    for part in posterior.kernel.parts:
+        load = loads(weights, part.loadings) * posterior.alpha[:, None]
+        if len(rows := np.flatnonzero(load.any(axis=1))):
+            states, index = distinct(basis[rows])
+            load = np.add.reduceat(load[rows], np.unique(index, return_index=True)[1])
+            load *= part.sd(states)
+            between, sd = _between(part, states, u, lattice), part.sd(u)
+            for some in _chunks(len(u)):
+                mean[some] += (between(some).T @ load * sd[some]) @ part.loadings.T
+    return mean
+
+
+def predict(posterior: Posterior[JointKernel], u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[n, L] means and [n, L, L] covariances."""
+    directions, covariance = _Directions(posterior), _prior(posterior.kernel, u)
+    mean, crosses = np.empty(covariance.shape[:2]), directions.crosses(u)
+    update = directions.update(since=0)
+    for some in _chunks(len(u)):
+        mean[some] = update(crosses(some), covariance[some])
+    return mean, covariance
+
+
+class Watch:
+    """``predict`` at fixed states, followed through appends at O(rows × states) for each.
+
+    The covariances that it gives are overwritten by its next call.
+    """
+
+    def __init__(self, u: np.ndarray) -> None:
+        self._u = u
+        self._lineage: object = None
+        self._seen = 0
+        self._mean = self._covariance = np.empty(0)
+
+    def __call__(self, posterior: Posterior[JointKernel]) -> tuple[np.ndarray, np.ndarray]:
+        if posterior.lineage is self._lineage and len(posterior.basis) == self._seen:
+            return self._mean, self._covariance
+        directions = _Directions(posterior)
+        if posterior.lineage is not self._lineage:
+            self._lineage, self._seen = posterior.lineage, 0
+            self._stores = [np.empty((0, len(self._u))) for _ in directions.each]
+            self._covariance = _prior(posterior.kernel, self._u)
+        crosses = []
+        for index, new in enumerate(directions.crosses(self._u, self._seen)(slice(None))):
+            store, size = self._stores[index], len(directions.each[index].states)
+            if size > len(store):
+                self._stores[index] = np.empty((size + 32 + size // 2, len(self._u)))
+                self._stores[index][: len(store)] = store
+            self._stores[index][size - len(new) : size] = new
+            crosses.append(self._stores[index][:size])
+        self._mean = directions.update(self._seen)(crosses, self._covariance)
+        self._seen = len(posterior.basis)
+        return self._mean, self._covariance
+
+
+@dataclass(frozen=True)
+class _Direction:
+    factors: list[tuple[int, int, float]]
+    """Those along it: each one's part, its column there, and that column over the direction."""
+    states: np.ndarray
+    """The indices of those that it reaches, in order."""
+    first_rows: np.ndarray
+    """The first that it reaches at each of them."""
+    weights: sparse.csr_array
+    """[its states, rows] each row's weights·v, at that row's state."""
+
+
+class _Directions:
+    def __init__(self, posterior: Posterior[JointKernel]) -> None:
+        self._posterior, (basis, weights) = posterior, posterior.kernel.split(posterior.basis)
+        self._states, index = distinct(basis)
+        found: dict[tuple[float, ...], list[tuple[int, int, float]]] = {}
+        for number, part in enumerate(posterior.kernel.parts):
+            sizes = np.abs(part.loadings).max(axis=0)
+            for column, vector in enumerate((part.loadings / sizes).T.round(14).tolist()):
+                found.setdefault(tuple(vector), []).append((number, column, sizes[column]))
+        self._vectors, self.each = np.array(list(found)), list[_Direction]()
+        for load, factors in zip(loads(weights, self._vectors.T).T, found.values(), strict=True):
+            rows = np.flatnonzero(load)
+            states, first = np.unique(index[rows], return_index=True)
+            layout = load[rows], rows, np.append(first, len(rows))
+            matrix = sparse.csr_array(layout, (len(states), len(load)))
+            self.each.append(_Direction(factors, states, rows[first], matrix))
+
+    def crosses(self, u: np.ndarray, since: int = 0) -> Callable[[slice], list[np.ndarray]]:
+        """For any slice of ``u``, and the states that no row before ``since`` had reached."""
+        parts, lattice = self._posterior.kernel.parts, Lattice.of(u)
+        wanted = [own.states[own.first_rows >= since] for own in self.each]
+        needed = np.zeros((len(parts), len(self._states)), dtype=bool)
+        for own, states in zip(self.each, wanted, strict=True):
+            for part, _, _ in own.factors:
+                needed[part, states] = True
+        place = needed.cumsum(axis=1) - 1
+        kernels = [
+            _between(p, self._states[n], u, lattice) for p, n in zip(parts, needed, strict=True)
+        ]
+        here, there = ([part.sd(x) for part in parts] for x in (self._states, u))
+
+        def crosses(some: slice) -> list[np.ndarray]:
+            between = [kernel(some) for kernel in kernels]
+            found = [np.zeros((len(states), len(u[some]))) for states in wanted]
+            for cross, own, states in zip(found, self.each, wanted, strict=True):
+                for part, column, size in own.factors:
+                    term = between[part][place[part, states]]
+                    term *= size**2 * here[part][states, column, None]
+                    if parts[part].scale:
+                        term *= there[part][some, column].copy()
+                    cross += term
+            return found
+
+        return crosses
+
+    def update(self, since: int) -> Callable[[list[np.ndarray], np.ndarray], np.ndarray]:
+        """A function from crosses to the [n, L] means, which also lowers the [n, L, L] covariances.
+
+        It takes from them what R's rows from ``since`` explain: (R k_a)ᵀ (R k_b).
+        """
+        root, alpha = self._posterior.root, self._posterior.alpha
+        columns = np.column_stack([root[since:].T, alpha])  # Alpha goes last, and gives the means.
+        sums = [own.weights @ columns for own in self.each]
+
+        def update(crosses: list[np.ndarray], covariance: np.ndarray) -> np.ndarray:
+            for start in range(0, columns.shape[1], _BAND):
+                end = min(start + _BAND, columns.shape[1])
+                along = np.empty((len(sums), len(covariance), end - start))
+                for out, own, cross, weights in zip(along, self.each, crosses, sums, strict=True):
+                    reached = own.first_rows.searchsorted(since + end)
+                    np.matmul(cross[:reached].T, weights[:reached, start:end], out=out)
+                by_action = np.tensordot(self._vectors.T, along, 1).swapaxes(0, 1)
+                explained = by_action[:, :, : len(root) - since - start]
+                covariance -= explained @ explained.copy().swapaxes(1, 2)
+            return by_action[:, :, -1].copy()
+
+        return update
+
+
+def _between(
+    part: Part, states: np.ndarray, u: np.ndarray, lattice: Lattice | None
+) -> Callable[[slice], np.ndarray]:
+    """A part's kernel between ``states`` and any slice of ``u``."""
+    if lattice and len(states) and isinstance(part.kernel, Kernel) and part.kernel.variance:
+        kernel, scale = part.kernel.on_lattice(states, u, lattice), part.scale
+        return lambda some: kernel(some) * (scale.correlation(states, u[some]) if scale else 1.0)
+    return lambda some: part.between(states, u[some])
+
+
+def _prior(kernel: JointKernel, u: np.ndarray) -> np.ndarray:
+    variances = np.hstack([p.sd(u) ** 2 * p.kernel.diagonal(u)[:, None] for p in kernel.parts])
+    loadings = np.hstack([part.loadings for part in kernel.parts]).T
+    return np.tensordot(variances, loadings[:, :, None] * loadings[:, None], 1)
+
+
+def _chunks(size: int) -> Iterator[slice]:
+    return (slice(start, start + _CHUNK) for start in range(0, size, _CHUNK))

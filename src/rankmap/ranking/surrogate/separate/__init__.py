@@ -1,1 +1,0 @@
-"""One Gaussian process an action, as in the paper."""

@@ -1,0 +1,89 @@
+"""What one training sees: the results in standard units, and not too many of them."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from rankmap.ranking.problem.actions import Actions
+from rankmap.ranking.surrogate import settings
+from rankmap.ranking.surrogate.data.results import ResultLog, Results
+from rankmap.ranking.surrogate.training.guides import Guides, unseen_variance
+
+_FEWEST_SITES = 10
+"""The subset keeps about this many of an action's sites, however small its share."""
+_TWIN_SHARE = 0.01
+"""Even without noise, a twin may differ by this share of its size."""
+
+
+@dataclass(frozen=True)
+class Data:
+    """As in ``Guides``. All but ``centre`` and ``unit`` are for (value − centre) / unit."""
+
+    centre: np.ndarray
+    unit: float
+    size: np.ndarray
+    twin: np.ndarray
+    unseen: np.ndarray
+    """[L] the variance that differences too rare to have shown may add to each action's noise."""
+    actions: Actions
+    u: np.ndarray
+    """[states, d]."""
+    batches: Results
+    """The results, pooled where the same actions were partners at the same state."""
+    scatter: Results
+    """The variances of repeated runs at a state: of each action, and of differences on one seed."""
+
+    @property
+    def paired(self) -> bool:
+        """Whether any results have partners."""
+        return bool((np.diff(self.batches.group) == 0).any())
+
+    @classmethod
+    def of(cls, actions: Actions, log: ResultLog, typical: float) -> Self:
+        """``typical`` stands in for the results' spread when they have none to speak of."""
+        sites = log.results.pooled()
+        kept = _some_states(sites, len(log.u))
+        results, pairs, sites = (_at(own, kept) for own in (log.results, log.differences, sites))
+        centre, unit, size, twin = Guides.of(actions, sites, typical)
+        actions, size = replace(actions, noise_sd=actions.noise_sd / unit), size / unit
+        results, pairs, sites = (own.standardised(centre, unit) for own in (results, pairs, sites))
+
+        follows = twin != np.arange(len(twin))
+        unseen = unseen_variance(results, pairs, twin) + follows * (_TWIN_SHARE * size) ** 2
+        size = np.sqrt(~follows * size**2 + unseen)
+        # Means that tie exactly would pull every variance toward 0, so they are dequantised.
+        batches = _evenly(results).batches()
+        dither = np.random.default_rng(0).normal(0, np.sqrt(unseen[batches.action] / batches.count))
+        batches = replace(batches, mean=batches.mean + dither)
+
+        scatter = Results.joined([_with_known_noise(sites, actions), pairs.pooled()])
+        scatter = scatter.take(scatter.freedom > 0)
+        return cls(centre, unit, size, twin, unseen, actions, log.u[kept], batches, scatter)
+
+
+def _some_states(sites: Results, states: int) -> np.ndarray:
+    """[states] which are trained on."""
+    share = np.full(states, settings.MOST_TRAINED / len(sites))
+    np.maximum.at(share, sites.state, _FEWEST_SITES / np.bincount(sites.action)[sites.action])
+    return np.random.default_rng(0).random(states) < share
+
+
+def _at(results: Results, kept: np.ndarray) -> Results:
+    """Those at the states that are ``kept``, which are numbered anew."""
+    results = results.take(kept[results.state])
+    return replace(results, state=(np.cumsum(kept) - 1)[results.state])
+
+
+def _evenly(results: Results) -> Results:
+    """Partners with unequal counts are parted. The posterior still takes them as they are."""
+    key = np.column_stack([results.group, results.count])
+    return replace(results, group=np.unique(key, axis=0, return_inverse=True)[1])
+
+
+def _with_known_noise(sites: Results, actions: Actions) -> Results:
+    known = actions.noise_sd[sites.action]
+    variance = np.where(np.isnan(known), sites.variance, known**2)
+    return replace(
+        sites, variance=variance, freedom=np.where(np.isnan(known), sites.freedom, np.inf)
+    )

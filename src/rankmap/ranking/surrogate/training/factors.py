@@ -1,0 +1,104 @@
+"""The independent functions of which the actions are made: a factor analysis with fixed loadings.
+
+There is a common factor, one for each action, and a few smooth functions of the actions' positions.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+from rankmap.ranking.problem.actions import Actions
+from rankmap.ranking.surrogate import settings
+from rankmap.ranking.surrogate.training.data import Data
+
+_MOST_MODES = 12
+_OWN_SHARE, _PLACED_SHARE = 0.7, 0.1
+"""An own factor's size over the action's, or over the spread along the positions."""
+
+
+class Kind(IntEnum):
+    COMMON = 0
+    OWN = 1
+    PLACED = 2
+    """The own factor of an action with a position."""
+    MODE = 3
+    """A function of the position."""
+
+
+@dataclass(frozen=True)
+class Factors:
+    """``loadings`` is [L, r], and the rest are [r]."""
+
+    loadings: np.ndarray
+    kind: np.ndarray
+    size: np.ndarray
+    """What it is likely to be."""
+    order: np.ndarray
+    """The log of a mode's rank, from the straightest, and 0 for the others."""
+    least_noise: np.ndarray
+    """A floor under the variance of its noise."""
+
+    @classmethod
+    def of(cls, data: Data, together: bool) -> Self:
+        """Without ``together``, each action has its own factor and no other."""
+        actions, alone = data.actions, len(data.actions.simulated) == 1
+        ordered, found = actions.ordered if together else actions.ordered[:0], []
+        if together or alone:
+            least = alone * settings.LEAST_NOISE**2
+            found.append((1.0 * np.isnan(actions.constant), Kind.COMMON, 1.0, 0.0, least))
+        along = _spread_along(data) if len(ordered) else 0.0
+        for action in () if alone else actions.simulated:
+            own = (np.arange(len(actions)) == action) | (data.twin == action)
+            kind, size = Kind.OWN, _OWN_SHARE * data.size[action]
+            if action in ordered:
+                kind, size = Kind.PLACED, _PLACED_SHARE * along
+            least = (settings.LEAST_NOISE * size) ** 2 + data.unseen[action]
+            found.append((1.0 * own, kind, size, 0.0, least))
+        if len(ordered) and not alone:
+            for rank, mode in enumerate(_modes(actions).T, 1):
+                found.append((mode, Kind.MODE, along / rank**2, np.log(rank), 0.0))
+        loadings, *rest = map(np.array, zip(*found, strict=True))
+        return cls(loadings.T, *rest)
+
+    @property
+    def groups(self) -> np.ndarray:
+        """[L, groups] the ways in which a split may move the actions."""
+        size = self.size * np.where(self.kind == Kind.PLACED, _OWN_SHARE / _PLACED_SHARE, 1.0)
+        size = np.where(self.kind == Kind.COMMON, 1.0, settings.JUMP * size)
+        return (self.loadings * size)[:, self.order < 1]
+
+    def tilts(self, data: Data) -> tuple[np.ndarray, np.ndarray]:
+        """[L, t] ways in which a factor's noise may reach other actions, and [t, r] their sds."""
+        noisy = self.loadings.any(axis=1) & (data.actions.noise_sd != 0)
+        tilts, sds = [noisy], [(self.kind != Kind.COMMON) * np.minimum(1 / self.size, 1.0)]
+        if data.actions.few and len(data.actions.simulated) > 2:
+            for action in np.flatnonzero(noisy & np.isnan(data.actions.position)):
+                tilts.append(data.twin == action)  # An action's twin is tilted with it.
+                foreign = tilts[-1] @ self.loadings == 0
+                reach = np.minimum(data.size[action] / self.size, 1.0)
+                sds.append(settings.MIXING_SD * reach * foreign)
+        return 1.0 * np.transpose(tilts), np.array(sds) * data.paired
+
+
+def _spread_along(data: Data) -> float:
+    """The root mean square of the ordered actions' means about their mean at the same state."""
+    own = data.batches.take(np.isin(data.batches.action, data.actions.ordered))
+    count = np.bincount(own.state)
+    within = own.mean - (np.bincount(own.state, own.mean) / count.clip(1))[own.state]
+    freedom = len(own) - np.count_nonzero(count)
+    return float(np.sqrt(within @ within / max(freedom, 1))) or 1.0
+
+
+def _modes(actions: Actions) -> np.ndarray:
+    """[L, modes] functions of position from a line to the wiggliest: a cubic spline's own basis."""
+    ordered = actions.ordered
+    places, index = np.unique(actions.position[ordered], return_inverse=True)
+    basis = np.linalg.qr(np.vander(places, 2, increasing=True), mode="complete")[0]
+    curved = basis[:, 2:]
+    vectors = np.linalg.eigh(curved.T @ np.abs(places[:, None] - places) ** 3 @ curved)[1]
+    basis = np.column_stack([basis[:, 1], curved @ vectors[:, ::-1]])[:, :_MOST_MODES]
+    modes = np.zeros((len(actions), basis.shape[1]))
+    modes[ordered] = (basis * np.copysign(np.sqrt(len(places)), basis[0]))[index]
+    return modes

@@ -1,0 +1,180 @@
+"""The prior on all the hyperparameters, as a map from independent standard normals.
+
+    μ_a(u) = centre_a + Σ_f loadings[a, f] · (plane_f(u) + Σ_parts s_part,f(u) · g_part,f(u))
+
+The common factor has one part, with the whole kernel. The others have two, a stationary part and a
+trend, whose kernels they share. No scale bends a plane. The noise is one more part, on the same
+factors.
+
+Each part and factor has a column of weights on the features of its log scale. The columns are sums
+of terms, most of which move several together. So the noise follows the scale, and actions follow
+each other, unless the data say otherwise.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from rankmap.ranking.surrogate import settings
+from rankmap.ranking.surrogate.gp import priors
+from rankmap.ranking.surrogate.gp.kernel import Kernel
+from rankmap.ranking.surrogate.gp.scale import Features
+from rankmap.ranking.surrogate.splits.split import Split, SplitPrior
+from rankmap.ranking.surrogate.training.data import Data
+from rankmap.ranking.surrogate.training.factors import Factors, Kind
+
+_NOISE_SHARE = 0.7
+"""A factor's noise is thought to be about this share of its size."""
+_BROAD_SD, _DECAY_SD = 1.75, 0.7
+"""Prior sds of the log of a level that is hardly known, and of the power by which modes fade."""
+
+
+class Role(IntEnum):
+    """What a part is for."""
+
+    WHOLE = 0
+    STATIONARY = 1
+    TREND = 2
+    PLANE = 3
+    SPLIT = 4
+    NOISE = 5
+
+
+@dataclass(frozen=True)
+class Form:
+    """Which of the engine's abilities a model uses."""
+
+    features: Features
+    together: bool = True
+    """Whether the actions have a common factor."""
+    stationary: bool = False
+    """Whether the responses' scale is the same everywhere. The noise varies regardless."""
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    kernels: list[Kernel | Split]
+    """By part."""
+    blurs: np.ndarray
+    """By part, as in ``Scale``."""
+    weights: np.ndarray
+    """[features, columns] of the log scales, on whitened features."""
+    mixing: np.ndarray
+    """[L, r] the loadings of the noise."""
+
+
+class Structure:
+    """A point holds the scales' constants and surfaces, the noise's tilts, and each part's kernel.
+
+    The columns are those of each part in turn, and then those of the noise. The surfaces are drawn
+    toward being flat by the noise's ``excess`` dispersion.
+    """
+
+    def __init__(self, data: Data, form: Form, splits: list[Split], excess: float) -> None:
+        self.data, self.form, self.excess, self.features = data, form, excess, form.features
+        factors = Factors.of(data, form.together)
+        parts, self.groups = _parts(factors, form), factors.groups
+        self.priors: list[Any] = [*(prior for *_, prior in parts), *map(SplitPrior, splits)]
+        self.loadings = [factors.loadings[:, own] for _, own, _ in parts]
+        self.loadings += [self.groups[:, [split.group]] for split in splits]
+        self.first_split = len(parts)
+
+        # A split has no factor, and its column stays as it is: it takes that of the first.
+        every = np.arange(len(factors.kind))
+        layout = [*(part[:2] for part in parts), *[(Role.SPLIT, every[:1])] * len(splits)]
+        roles, members = zip(*layout, (Role.NOISE, every), strict=True)
+        widths = np.array([*map(len, members)])
+        role, factor, self.columns = np.repeat(roles, widths), np.hstack(members), _slices(widths)
+        size = factors.size[factor] * np.where(role == Role.NOISE, _NOISE_SHARE, 1.0)
+        self._mean = np.log(size) * (role != Role.SPLIT)
+        self._average = np.repeat(np.diag(1 / widths), widths, axis=1)[:-1]
+        self.constants = _constants(factors, role, factor)
+        """[terms, columns] how far a standard normal in each term moves each column."""
+        self.surfaces = _surfaces(factors, role, factor, form, data) / excess**settings.TEMPER
+        """The same, for the terms that vary with the state."""
+        self.relative_floor = settings.FLOOR * self.surfaces.any(axis=0)
+        self.least = (role == Role.NOISE) * factors.least_noise[factor]
+        """[columns] a floor under the variances."""
+
+        self.mixing = factors.loadings * (data.actions.noise_sd != 0)[:, None]
+        self.tilts, self.tilt_sd = factors.tilts(data)
+        varying = (self.features.size - 1) * len(self.surfaces)
+        sizes = [len(self.constants), varying, self.tilt_sd.size, *(p.size for p in self.priors)]
+        self._constant, self.varying, self._tilt, *self.kernel_pieces = _slices(np.array(sizes))
+        self.size = sum(sizes)
+
+    def at(self, point: np.ndarray) -> Hyperparameters:
+        pieces = zip(self.priors, self.kernel_pieces, strict=True)
+        weights = self.weights(point)
+        weights[0] += self._mean
+        spread = self._average @ (self.features.spread @ weights * weights).sum(axis=0)
+        tilt = point[self._tilt].reshape(self.tilt_sd.shape) * self.tilt_sd
+        return Hyperparameters(
+            [prior.kernel(point[piece]) for prior, piece in pieces],
+            settings.BLUR_SLOPE * spread / (1 + settings.BLUR_SLOPE * spread / settings.BLUR),
+            weights,
+            self.mixing + self.tilts @ tilt,
+        )
+
+    def weights(self, points: np.ndarray) -> np.ndarray:
+        """[..., features, columns] what the terms add to the weights' means. It is linear."""
+        constant = points[..., None, self._constant] @ self.constants
+        varying = points[..., self.varying].reshape(*points.shape[:-1], -1, len(self.surfaces))
+        return np.concatenate([constant, varying @ self.surfaces], axis=-2)
+
+    def chain(
+        self, at: Hyperparameters, blurs: np.ndarray, weights: np.ndarray, mixing: np.ndarray
+    ) -> np.ndarray:
+        """From the gradients by those three, to that by all of a point but its kernels."""
+        by_spread = settings.BLUR_SLOPE * blurs * (1 - at.blurs / settings.BLUR) ** 2
+        weights = weights + 2 * (by_spread @ self._average) * (self.features.spread @ at.weights)
+        by_terms = self.constants @ weights[0], weights[1:] @ self.surfaces.T
+        return np.concatenate([*by_terms, self.tilts.T @ mixing * self.tilt_sd], axis=None)
+
+
+def _slices(sizes: np.ndarray) -> list[slice]:
+    return [slice(*ends) for ends in pairwise([0, *sizes.cumsum()])]
+
+
+def _parts(factors: Factors, form: Form) -> list[tuple[Role, np.ndarray, priors.Prior]]:
+    """Each with the indices of its factors, and the prior on its kernel."""
+    common, categorical = factors.kind == Kind.COMMON, form.features.categories > 0
+    parts = [
+        (Role.WHOLE, common, priors.whole_prior(categorical, scaled=not form.stationary)),
+        (Role.STATIONARY, ~common, priors.stationary_prior(categorical)),
+        (Role.TREND, ~common, priors.trend_prior(categorical)),
+        (Role.PLANE, ~common | (not form.stationary), priors.plane_prior(categorical)),
+    ]
+    return [(role, np.flatnonzero(own), prior) for role, own, prior in parts if own.any()]
+
+
+def _constants(factors: Factors, role: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    """``role`` and ``factor`` are [columns]. The size of a common response is its kernel's."""
+    kind, noise = factors.kind[factor], role == Role.NOISE
+    own, placed = (kind != Kind.COMMON) & (role != Role.SPLIT), kind == Kind.PLACED
+    sd = settings.OWN_SD * np.where(placed, 0.3, 1.0) * own
+    terms = [
+        *np.diag(sd * ~noise),
+        *(sd * (factor == each) for each in np.unique(factor)),
+        *(_BROAD_SD * some for some in (noise & ~own, noise & own)),
+        *(_BROAD_SD * (placed & some) for some in (noise, own & ~noise)),
+        *(_DECAY_SD * factors.order[factor] * (role == each) for each in Role),
+    ]
+    return np.array([term for term in terms if term.any()])
+
+
+def _surfaces(
+    factors: Factors, role: np.ndarray, factor: np.ndarray, form: Form, data: Data
+) -> np.ndarray:
+    """The first moves every scale that varies. The others let some of them part from it."""
+    noise, own = role == Role.NOISE, factors.kind[factor] != Kind.COMMON
+    varying = noise | ((role < Role.PLANE) & (not form.stationary))
+    leading = (factors.kind == Kind.MODE) & (factors.order < np.log(4))
+    apart = np.flatnonzero(leading | ((factors.kind == Kind.OWN) & data.actions.few))
+    moved = [varying, noise, varying & own, noise & own, *(varying & (factor == f) for f in apart)]
+    distinct = np.array([*dict.fromkeys(tuple(columns) for columns in moved if columns.any())])
+    sds = np.append(settings.SCALE_SD, np.full(len(distinct) - 1, settings.PARTING_SD))
+    return distinct * sds[:, None]

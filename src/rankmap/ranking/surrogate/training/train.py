@@ -1,0 +1,71 @@
+"""One training. It depends on the results and the last fit alone, so that a restart repeats it."""
+
+from functools import partial
+from operator import attrgetter
+
+import numpy as np
+
+from rankmap.ranking.surrogate import settings
+from rankmap.ranking.surrogate.data.results import ResultLog
+from rankmap.ranking.surrogate.fit import Fit, Mode
+from rankmap.ranking.surrogate.gp.joint import JointKernel, Part
+from rankmap.ranking.surrogate.gp.noise import FactorNoise
+from rankmap.ranking.surrogate.gp.priors import restarted, roughened, shortened
+from rankmap.ranking.surrogate.protocol import Sharing
+from rankmap.ranking.surrogate.splits.search import unseen
+from rankmap.ranking.surrogate.training.checks import diagnostics
+from rankmap.ranking.surrogate.training.data import Data
+from rankmap.ranking.surrogate.training.partition import Criterion, partitioned
+from rankmap.ranking.surrogate.training.solution import Solution
+from rankmap.ranking.surrogate.training.structure import Form
+
+_SHORTER = 4, 12
+"""Lengthscales are also tried at these fractions of the usual."""
+_CLOSE = 0.05
+"""With many rows, a second start is followed only if it is within this much a row of the first."""
+_value = attrgetter("value")
+
+
+def train(data: Data, form: Form, jumps: Criterion | None, log: ResultLog, last: Fit | None) -> Fit:
+    """``data`` is taken from ``log``. Splits must meet the criterion ``jumps``."""
+    starts = _starts(data, form, last.mode if last else None)
+    best = min(map(Solution.descended, starts), key=_value)
+    if last is None:
+        best = Solution.of(data, form, best.reweighted()).descended()
+    if jumps and settings.SPLITS:
+        best = partitioned(best, jumps)
+    kernel, noise = best.model(best.laplace.allowance())
+    if best.splits:
+        groups, more = best.structure.groups, unseen(best.sample, best.splits, best.solved)
+        kernel = JointKernel([*kernel.parts, *(Part(s, groups[:, [s.group]]) for s in more)])
+    checks, sharing = diagnostics(best), _sharing(log, noise)
+    return Fit(data.centre, data.unit, kernel, noise, checks, sharing, best.reweighted())
+
+
+def _starts(data: Data, form: Form, mode: Mode | None) -> list[Solution]:
+    """There are several modes: a wiggle may pass for noise, or for roughness."""
+
+    def short(start: Solution) -> Solution:
+        return min((start.with_kernels(partial(shortened, by=by)) for by in _SHORTER), key=_value)
+
+    last = Solution.of(data, form, mode)
+    if mode is None:
+        return [last, short(last)]
+    warm = min(last, last.with_kernels(roughened), key=_value)
+    if mode.splits:
+        return [warm]
+    smooth = min((warm.with_kernels(partial(restarted, by=b)) for b in (1, *_SHORTER)), key=_value)
+    if len(data.batches) < settings.RESTART_BELOW:
+        return [warm, smooth, short(Solution(last.objective, np.zeros_like(last.point)))]
+    return [warm, smooth] if smooth.value < warm.value + _CLOSE * len(data.batches) else [warm]
+
+
+def _sharing(log: ResultLog, noise: FactorNoise) -> Sharing | None:
+    results, pairs = log.results, log.differences
+    if not len(pairs):
+        return None
+    partnered = np.bincount(results.group)[results.group] > 1
+    runs, freedom = int(results.count[partnered].sum()), int(np.sum(pairs.freedom + 1))
+    pairs = pairs.take(slice(None, None, 1 + len(pairs) // 2000))
+    left = noise.unshared(log.u[pairs.state], pairs.action, pairs.other)
+    return Sharing(runs, freedom, float(np.average(left, weights=pairs.count)))
