@@ -75,7 +75,7 @@ def _run(case: Case, study: rankmap.Study, trial: Trial) -> None:
 def _splits(policy: rankmap.Policy) -> int:
     if not isinstance(policy.surrogate, JointSurrogate):
         return 0
-    return len(policy.surrogate.fit.mode.splits)
+    return len(policy.surrogate.fit.splits)
 
 
 def _losses(case: Case, study: rankmap.Study) -> dict[str, float]:

@@ -42,7 +42,7 @@ def _geometric_mean(ratios: np.ndarray) -> str:
 
 
 def _share(flags: np.ndarray) -> str:
-    return f"{flags.mean():.1%} ({flags.std(ddof=1) / np.sqrt(len(flags)):.1%})"
+    return f"{flags.mean():.1%} ({flags.std() / np.sqrt(len(flags)):.1%})"
 
 
 def main() -> None:

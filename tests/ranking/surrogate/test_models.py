@@ -48,7 +48,7 @@ def test_restarts_change_no_trial_and_a_file_gives_the_same_answers(model):
     assert trials == expected
 
     policy, u = study.policy(), np.linspace(0, 1, 200)[:, None]
-    assert model == "loess" or policy.surrogate.fit.mode.splits
+    assert model == "loess" or policy.surrogate.fit.splits
     loaded = policy_file.loads(policy_file.dumps(policy))
     assert np.array_equal(loaded.surrogate.predict(u).sd, policy.surrogate.predict(u).sd)
     assert (loaded.expected_loss, loaded.loss_bound) == (policy.expected_loss, policy.loss_bound)

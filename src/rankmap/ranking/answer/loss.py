@@ -23,8 +23,6 @@ _DOUBTFUL_STATES = 1000
 """Between those limits, F gets enough states for about this many to be in doubt."""
 _GAPS, _DRAWS = 400, 2000
 """The bound comes from this many joint draws of this many gaps."""
-_SCALE_SD = 0.2
-"""Hyperparameters are uncertain too. Each draw's errors are scaled by a log-normal of this sd."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ class Loss:
         posterior = self.surrogate.contrasts(self.space.to_unit(x[state]), contrasts)
         values, vectors = np.linalg.eigh(posterior.covariance(slice(None), slice(None)))
         root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
-        scale = rng.lognormal(0.0, _SCALE_SD, (_DRAWS, 1))
+        scale = rng.lognormal(0.0, self.surrogate.doubt, (_DRAWS, 1))
         errors = scale * rng.standard_normal((_DRAWS, len(cells))) @ root
         # Each gap stands for an equal share of the expected loss.
         losses = np.maximum(errors - gap / sd, 0.0) @ (repeats / _GAPS * sd / own)

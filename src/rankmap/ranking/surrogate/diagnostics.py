@@ -51,7 +51,7 @@ class Diagnostics:
                 f"its errors are {self.error_ratio:.1f} times as large as the model expects. "
                 "Check any noise_sd or kernel that the spec gives"
             )
-        if self.outliers > 1 + 0.01 * self.sites:
+        if self.outliers > 2 + 0.02 * self.sites:
             return (
                 f"{self.outliers} of {self.sites} sites lie far from what the others predict, "
                 "as with a jump or with rare extreme runs. More replicates help with the latter"

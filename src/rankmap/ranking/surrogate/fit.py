@@ -9,7 +9,7 @@ from rankmap.ranking.surrogate.diagnostics import Diagnostics
 from rankmap.ranking.surrogate.gp.joint import JointKernel, Part
 from rankmap.ranking.surrogate.gp.noise import FactorNoise, Noise
 from rankmap.ranking.surrogate.gp.scale import Features, Scale
-from rankmap.ranking.surrogate.protocol import Sharing
+from rankmap.ranking.surrogate.protocol import USUAL_DOUBT, Sharing
 from rankmap.ranking.surrogate.records import kernel_from_json, with_arrays
 from rankmap.ranking.surrogate.smoothed_noise import PlacedNoise, SiteNoise, noise_from_json
 from rankmap.ranking.surrogate.splits.split import Split
@@ -43,7 +43,16 @@ class Fit:
     noise: Noise
     diagnostics: list[Diagnostics | None]
     sharing: Sharing | None = None
+    doubt: float = USUAL_DOUBT
+    """As in ``Surrogate``."""
     mode: Mode | None = None
+    """The best without splits."""
+    cut: Mode | None = None
+    """The best with splits, if the kernel is that one's."""
+
+    @property
+    def splits(self) -> list[Split]:
+        return self.cut.splits if self.cut else []
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Self:
@@ -54,7 +63,8 @@ class Fit:
             _noise_from_json(record["noise"]),
             [checks and Diagnostics(**checks) for checks in record["diagnostics"]],
             record["sharing"] and Sharing(**record["sharing"]),
-            record["mode"] and Mode.from_json(record["mode"]),
+            record["doubt"],
+            *(record[name] and Mode.from_json(record[name]) for name in ("mode", "cut")),
         )
 
 

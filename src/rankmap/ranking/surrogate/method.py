@@ -53,8 +53,8 @@ class Method:
         return self.model in ("joint", "treed") and self.acquisition in _JOINT_ACQUISITIONS
 
     def refit_is_due(self, trained_at: int, results: int) -> bool:
-        """Whether the results have grown by ``refit``. As printed, they pass a power of it."""
-        if trained_at and self.as_printed:
+        """Whether the results have grown by ``refit``, or an action's own passed a power of it."""
+        if trained_at and not self.joint:
             return self._period(results) > self._period(trained_at)
         return results >= self.refit * trained_at and results > trained_at
 
@@ -63,6 +63,6 @@ class Method:
 
 
 _PRESETS = {
-    "default": Method("integrated-gap-sur", "joint", "auto", 100, 1.4, as_printed=False),
+    "default": Method("integrated-gap-sur", "joint", "auto", 100, 1.5, as_printed=False),
     "paper": Method("gap-sur", "plain", False, 100, 2.0, as_printed=True),
 }

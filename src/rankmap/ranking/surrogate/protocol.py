@@ -12,6 +12,8 @@ from rankmap.ranking.surrogate.prediction import Prediction
 from rankmap.ranking.trials.trial import Summary
 
 Arrays = dict[str, np.ndarray]
+USUAL_DOUBT = 0.2
+"""That of the plain model, of Loess, and of policy files of formats 1 and 2."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,10 @@ class Surrogate(Protocol):
     @property
     def diagnostics(self) -> dict[int, Diagnostics]:
         """By simulated action, as of the last training."""
+
+    @property
+    def doubt(self) -> float:
+        """The sd of the log of a factor by which all its sds may be off together."""
 
     @property
     def sharing(self) -> Sharing | None:

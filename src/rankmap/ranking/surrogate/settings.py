@@ -26,11 +26,14 @@ SUCCESSION = 4.0
 TWINS = True
 """Whether actions that have never differed share a factor."""
 SCATTER_CAP = 8.0
-"""A sample variance is worth at most this many degrees of freedom: a scale is only roughly right."""
+"""A sample variance has at most this many degrees of freedom: a scale is only roughly right."""
 
 ALLOWANCE = 0.6
 """A log scale with the posterior variance v is raised by this times v / (1 + v/2). For small v,
 0.5 would give the scale's posterior mean, and 1 that of its square."""
+DOUBT = 0.28
+"""The allowance makes the sds right on average. The bound also needs how far one job's may be off:
+this is the sd of the log of that factor."""
 BLUR, BLUR_SLOPE = 0.6, 3.0
 """A kernel averaged over its scale's errors loses correlation. The share lost at long range is the
 slope times the variance of the log scale over the space, levelling off at ``BLUR``. Without it the
@@ -43,7 +46,7 @@ SPLITS = True
 JUMP = 3.0
 """A split of one action is sized by this multiple of that action's own factor."""
 
-MOST_TRAINED, BLOCK = 760, 384
+MOST_TRAINED, BLOCK = 700, 350
 """Time grows as the cube of the rows, so training sees about this many sites, in such blocks."""
 RESTART_BELOW = 150
 """With fewer rows the objective often has several modes, so training also starts afresh."""

@@ -26,7 +26,7 @@ def observed(response, u, design, noise=0.05, inputs=None, seed=0):
 
 
 def thresholds(policy):
-    splits = policy.surrogate.fit.mode.splits
+    splits = policy.surrogate.fit.splits
     return sorted((split.threshold.input, split.threshold.median) for split in splits)
 
 

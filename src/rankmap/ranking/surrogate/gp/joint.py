@@ -6,12 +6,13 @@ Each factor f is an independent function, with its part's kernel k and a scale s
 arguments are [n, d + L] arrays: a state, and then the weights of a contrast there.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 import numpy as np
 
-from rankmap.ranking.surrogate.gp.scale import Scale
+from rankmap.ranking.surrogate.gp.scale import Features, Scale
 
 
 class StateKernel(Protocol):
@@ -30,14 +31,6 @@ class Part:
     scale: Scale | None = None
     """None if it is 1 everywhere."""
 
-    def between(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        covariance = self.kernel(a, b)
-        return covariance * self.scale.correlation(a, b) if self.scale else covariance
-
-    def sd(self, u: np.ndarray) -> np.ndarray:
-        """[n, r] each factor's scale."""
-        return self.scale(u) if self.scale else np.ones((len(u), self.loadings.shape[1]))
-
 
 def loads(weights: np.ndarray, loadings: np.ndarray) -> np.ndarray:
     """``weights @ loadings``, with what cancels made exactly zero."""
@@ -54,29 +47,52 @@ class JointKernel:
     parts: list[Part]
 
     def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        out = np.zeros((len(a), len(b)))
-        (ua, wa), (ub, wb) = self.split(a), self.split(b)
-        second, forth = distinct(ub)
-        for part in self.parts:
+        out, ((ua, wa), (ub, wb)) = np.zeros((len(a), len(b))), map(self.split, (a, b))
+        (first, back), (second, forth) = distinct(ua), distinct(ub)
+        every = zip(
+            self.parts, self.between(first, second), self.sds(first), self.sds(second), strict=True
+        )
+        for part, between, here, there in every:
             load = loads(wa, part.loadings)
             if len(rows := np.flatnonzero(load.any(axis=1))):
-                first, back = distinct(ua[rows])
-                left = load[rows] * part.sd(first)[back]
-                right = loads(wb, part.loadings) * part.sd(second)[forth]
-                block = np.dot(left, np.ascontiguousarray(right.T))
-                block *= spread(part.between(first, second), back, forth)
+                right = loads(wb, part.loadings) * there[forth]
+                block = np.dot(load[rows] * here[back[rows]], np.ascontiguousarray(right.T))
+                block *= between.take(forth, axis=1)[back[rows]]
                 out[rows if len(rows) < len(a) else slice(None)] += block
         return out
 
+    def between(self, a: np.ndarray, b: np.ndarray) -> Iterator[np.ndarray]:
+        """Each part's kernel between two sets of states."""
+        return self.blurred((part.kernel(a, b) for part in self.parts), a, b)
+
+    def blurred(
+        self, kernels: Iterable[np.ndarray], a: np.ndarray, b: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        """The parts' ``kernels`` between those states, as their scales' errors leave them."""
+        variogram = self._features.variogram(a, b) if self._features else 0.0
+        for part, kernel in zip(self.parts, kernels, strict=True):
+            yield kernel * (1 - part.scale.blur * variogram) if part.scale else kernel
+
+    def sds(self, u: np.ndarray) -> list[np.ndarray]:
+        """For each part, [n, r] its factors' scales."""
+        features = self._features(u) if self._features else u
+        return [
+            part.scale.of(features) if part.scale else np.ones((len(u), part.loadings.shape[1]))
+            for part in self.parts
+        ]
+
+    @property
+    def _features(self) -> Features | None:
+        """All the scales have the same."""
+        return next((part.scale.features for part in self.parts if part.scale), None)
+
     def diagonal(self, points: np.ndarray) -> np.ndarray:
         u, weights = self.split(points)
-        return np.sum(
-            [
-                np.square(loads(weights, p.loadings) * p.sd(u)).sum(axis=1) * p.kernel.diagonal(u)
-                for p in self.parts
-            ],
-            axis=0,
-        )
+        variances = [
+            np.square(loads(weights, part.loadings) * sd).sum(axis=1) * part.kernel.diagonal(u)
+            for part, sd in zip(self.parts, self.sds(u), strict=True)
+        ]
+        return np.sum(variances, axis=0)
 
     def normalised(self, u: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Arguments with prior variances near 1, and what their weights were divided by.
@@ -96,9 +112,3 @@ def distinct(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     new = np.ones(len(u), dtype=bool)
     new[1:] = (u[1:] != u[:-1]).any(axis=1)
     return u[new], np.cumsum(new) - 1
-
-
-def spread(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """A matrix between ``distinct`` states, with their repeats restored."""
-    matrix = matrix.take(columns, axis=1) if len(columns) > matrix.shape[1] else matrix
-    return matrix[rows] if len(rows) > len(matrix) else matrix

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from rankmap.ranking.surrogate.gp.joint import JointKernel, Part, distinct, loads
+from rankmap.ranking.surrogate.gp.joint import JointKernel, StateKernel, distinct, loads
 from rankmap.ranking.surrogate.gp.kernel import Kernel
 from rankmap.ranking.surrogate.gp.lattice import Lattice
 from rankmap.ranking.surrogate.gp.posterior import Posterior
@@ -28,17 +28,18 @@ _BAND = 128
 
 def means(posterior: Posterior[JointKernel], u: np.ndarray) -> np.ndarray:
     """[n, L]."""
-    basis, weights = posterior.kernel.split(posterior.basis)
-    mean, lattice = np.zeros((len(u), weights.shape[1])), Lattice.of(u)
-    for part in posterior.kernel.parts:
-        load = loads(weights, part.loadings) * posterior.alpha[:, None]
-        if len(rows := np.flatnonzero(load.any(axis=1))):
-            states, index = distinct(basis[rows])
-            load = np.add.reduceat(load[rows], np.unique(index, return_index=True)[1])
-            load *= part.sd(states)
-            between, sd = _between(part, states, u, lattice), part.sd(u)
-            for some in _chunks(len(u)):
-                mean[some] += (between(some).T @ load * sd[some]) @ part.loadings.T
+    kernel, (basis, weights) = posterior.kernel, posterior.kernel.split(posterior.basis)
+    states, index = distinct(basis)
+    firsts, between = np.unique(index, return_index=True)[1], _between(kernel, states, u)
+    sums = [
+        np.add.reduceat(loads(weights, part.loadings) * posterior.alpha[:, None], firsts) * sd
+        for part, sd in zip(kernel.parts, kernel.sds(states), strict=True)
+    ]
+    mean = np.zeros((len(u), weights.shape[1]))
+    for some in _chunks(len(u)):
+        every = zip(kernel.parts, between(some), sums, kernel.sds(u[some]), strict=True)
+        for part, covariance, load, sd in every:
+            mean[some] += (covariance.T @ load * sd) @ part.loadings.T
     return mean
 
 
@@ -116,27 +117,21 @@ class _Directions:
 
     def crosses(self, u: np.ndarray, since: int = 0) -> Callable[[slice], list[np.ndarray]]:
         """For any slice of ``u``, and the states that no row before ``since`` had reached."""
-        parts, lattice = self._posterior.kernel.parts, Lattice.of(u)
+        kernel = self._posterior.kernel
         wanted = [own.states[own.first_rows >= since] for own in self.each]
-        needed = np.zeros((len(parts), len(self._states)), dtype=bool)
-        for own, states in zip(self.each, wanted, strict=True):
-            for part, _, _ in own.factors:
-                needed[part, states] = True
-        place = needed.cumsum(axis=1) - 1
-        kernels = [
-            _between(p, self._states[n], u, lattice) for p, n in zip(parts, needed, strict=True)
-        ]
-        here, there = ([part.sd(x) for part in parts] for x in (self._states, u))
+        needed = np.unique(np.concatenate(wanted))
+        places, states = [needed.searchsorted(own) for own in wanted], self._states[needed]
+        between, here = _between(kernel, states, u), kernel.sds(states)
 
         def crosses(some: slice) -> list[np.ndarray]:
-            between = [kernel(some) for kernel in kernels]
-            found = [np.zeros((len(states), len(u[some]))) for states in wanted]
-            for cross, own, states in zip(found, self.each, wanted, strict=True):
+            kernels, there = list(between(some)), kernel.sds(u[some])
+            found = [np.zeros((len(place), len(u[some]))) for place in places]
+            for cross, own, place in zip(found, self.each, places, strict=True):
                 for part, column, size in own.factors:
-                    term = between[part][place[part, states]]
-                    term *= size**2 * here[part][states, column, None]
-                    if parts[part].scale:
-                        term *= there[part][some, column].copy()
+                    term = kernels[part][place]
+                    term *= size**2 * here[part][place, column, None]
+                    if kernel.parts[part].scale:
+                        term *= there[part][:, column].copy()
                     cross += term
             return found
 
@@ -167,17 +162,23 @@ class _Directions:
 
 
 def _between(
-    part: Part, states: np.ndarray, u: np.ndarray, lattice: Lattice | None
-) -> Callable[[slice], np.ndarray]:
-    """A part's kernel between ``states`` and any slice of ``u``."""
-    if lattice and len(states) and isinstance(part.kernel, Kernel) and part.kernel.variance:
-        kernel, scale = part.kernel.on_lattice(states, u, lattice), part.scale
-        return lambda some: kernel(some) * (scale.correlation(states, u[some]) if scale else 1.0)
-    return lambda some: part.between(states, u[some])
+    kernel: JointKernel, states: np.ndarray, u: np.ndarray
+) -> Callable[[slice], Iterator[np.ndarray]]:
+    """Each part's kernel between ``states`` and any slice of ``u``."""
+    lattice = Lattice.of(u) if len(states) else None
+
+    def quickest(own: StateKernel) -> Callable[[slice], np.ndarray]:
+        if lattice and isinstance(own, Kernel) and own.variance:
+            return own.on_lattice(states, u, lattice)
+        return lambda some: own(states, u[some])
+
+    each = [quickest(part.kernel) for part in kernel.parts]
+    return lambda some: kernel.blurred((own(some) for own in each), states, u[some])
 
 
 def _prior(kernel: JointKernel, u: np.ndarray) -> np.ndarray:
-    variances = np.hstack([p.sd(u) ** 2 * p.kernel.diagonal(u)[:, None] for p in kernel.parts])
+    each = zip(kernel.parts, kernel.sds(u), strict=True)
+    variances = np.hstack([sd**2 * part.kernel.diagonal(u)[:, None] for part, sd in each])
     loadings = np.hstack([part.loadings for part in kernel.parts]).T
     return np.tensordot(variances, loadings[:, :, None] * loadings[:, None], 1)
 

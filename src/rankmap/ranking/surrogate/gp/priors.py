@@ -142,24 +142,36 @@ def shortened(kernel: Kernel, by: float = 4.0) -> Kernel:
     return replace(kernel, lengthscale=kernel.lengthscale / by)
 
 
-def restarted(kernel: Kernel, by: float) -> Kernel:
-    """A smooth start with the same variance and warp, and the usual lengthscale over ``by``."""
+def restarted(kernel: Kernel, by: float, warp: float) -> Kernel:
+    """A smooth start with the same variance, and the usual lengthscale over ``by``.
+
+    A ``warp`` other than 0 is given to the input along which the kernel was roughest.
+    """
     if not kernel.variance:
         return kernel
     prior = stationary_prior(kernel.categorical)
     usual = shortened(prior.kernel(np.zeros(prior.size)), by)
     kept = {name: getattr(kernel, name) for name in ("warp", "offset", "linear", "quadratic")}
+    if warp:
+        kept["warp"] = np.where(_roughest(kernel), warp, kernel.warp)
     return replace(usual, variance=min(kernel.variance + kernel.rough, 1.0), **kept)
 
 
-def smoothed(kernel: Kernel) -> Kernel:
-    """A start that has not adapted to jumps."""
+def smoothed(kernel: Kernel, every: bool = True) -> Kernel:
+    """A start that has not adapted to jumps, along ``every`` input or else the roughest."""
     usual = np.exp(lengthscale_prior(len(kernel.warp)).mean)
+    along = every | _roughest(kernel)
     return replace(
         kernel,
-        lengthscale=np.maximum(kernel.lengthscale, usual),
+        lengthscale=np.maximum(kernel.lengthscale, along * usual),
         sharp=np.minimum(kernel.sharp, 1e-3),
         smooth=np.maximum(kernel.smooth, 7.0),
         rough=min(kernel.rough, 1e-4),
-        warp=kernel.warp / 4,
+        warp=kernel.warp / np.where(along, 4, 1),
     )
+
+
+def _roughest(kernel: Kernel) -> np.ndarray:
+    """[d] true for that input."""
+    roughness = (kernel.sharp + 0.05) / (kernel.lengthscale * (1 + kernel.flat))
+    return np.arange(len(roughness)) == (roughness * ~kernel.categorical).argmax()

@@ -72,8 +72,14 @@ class Features:
         return self._embedded(self.knots)
 
     def _matern(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        h = scipy.spatial.distance.cdist(a, b) * (np.sqrt(5) / self.lengthscale)
-        return (1 + h + h * h / 3) * np.exp(-h)
+        rate = np.sqrt(5) / self.lengthscale
+        h = scipy.spatial.distance.cdist(rate * a, rate * b)
+        value = h / 3  # In place from here on, which halves the time.
+        value += 1
+        value *= h
+        value += 1
+        value *= np.exp(np.negative(h, out=h), out=h)
+        return value
 
     def _embedded(self, u: np.ndarray) -> np.ndarray:
         """Coordinates around 0, in which all of an input's categories are equally far apart."""
@@ -97,13 +103,12 @@ class Scale:
     blur: float = 0.0
     """The share of their correlation that far states lose through the surfaces' own errors."""
 
-    def correlation(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """[len(a), len(b)] a factor on the kernel."""
-        return 1 - self.blur * self.features.variogram(a, b)
-
     def __call__(self, u: np.ndarray) -> np.ndarray:
         """[n, r]."""
-        logs = np.clip(self.features(u) @ self.weights, *LOG_RANGE)
+        return self.of(self.features(u))
+
+    def of(self, features: np.ndarray) -> np.ndarray:
+        logs = np.clip(features @ self.weights, *LOG_RANGE)
         return np.sqrt(np.exp(2 * logs) + self.floor)
 
     def take(self, columns: slice, blur: float = 0.0) -> Self:

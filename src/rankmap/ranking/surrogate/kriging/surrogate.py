@@ -43,6 +43,10 @@ class JointSurrogate:
         return {action: checks for action, checks in enumerate(self.fit.diagnostics) if checks}
 
     @property
+    def doubt(self) -> float:
+        return self.fit.doubt
+
+    @property
     def sharing(self) -> Sharing | None:
         return self.fit.sharing
 
@@ -91,6 +95,10 @@ class IndependentSurrogate:
     @property
     def diagnostics(self) -> dict[int, Diagnostics]:
         return {action: own.diagnostics[0] for action, own in self.each.items()}
+
+    @property
+    def doubt(self) -> float:
+        return max(own.doubt for own in self.each.values())
 
     @property
     def sharing(self) -> None:

@@ -18,7 +18,7 @@ from rankmap.ranking.surrogate.diagnostics import Diagnostics
 from rankmap.ranking.surrogate.loess.smoother import Local, Smoother, coordinates
 from rankmap.ranking.surrogate.loess.training import LoessFit
 from rankmap.ranking.surrogate.prediction import Prediction
-from rankmap.ranking.surrogate.protocol import Arrays, Contrasts
+from rankmap.ranking.surrogate.protocol import USUAL_DOUBT, Arrays, Contrasts
 from rankmap.ranking.surrogate.records import to_json
 
 _CHUNK = 512
@@ -108,6 +108,10 @@ class LoessSurrogate:
     @property
     def diagnostics(self) -> dict[int, Diagnostics]:
         return {action: surface.fit.diagnostics for action, surface in self.surfaces.items()}
+
+    @property
+    def doubt(self) -> float:
+        return USUAL_DOUBT
 
     @property
     def sharing(self) -> None:

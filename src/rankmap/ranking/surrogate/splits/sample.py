@@ -28,6 +28,8 @@ class Sample:
     loads: np.ndarray
     """[n, groups] how far each value follows a function that moves a group of actions."""
     categorical: np.ndarray
+    common: int | None = None
+    """The group that moves several actions alike, and so changes no gap."""
 
     @cached_property
     def groups(self) -> list[int]:

@@ -12,7 +12,8 @@ from rankmap.ranking.surrogate.splits.sample import AGAIN, Sample, Solved
 from rankmap.ranking.surrogate.splits.scan import locate
 from rankmap.ranking.surrogate.splits.split import Side, Split, inside, sides_prior
 
-MOST_SPLITS = 12
+MOST_SPLITS, _MOST_COMMON = 12, 2
+"""In all; and of what the actions have in common, which does little for the map."""
 _DEEPEST = 3
 """The levels of a tree."""
 _RANK = 8
@@ -44,6 +45,8 @@ def _proposals(
     number = 1 + max((split.number for split in splits), default=0)
     cells: list[tuple[int, list[Side]]] = [(group, []) for group in data.groups]
     cells += [(s.group, cell) for s in splits for cell in s.cells() if len(cell) < _DEEPEST]
+    if sum(split.group == data.common for split in splits) >= _MOST_COMMON:
+        cells = [(group, cell) for group, cell in cells if group != data.common]
     for group, cell in cells:
         step = _step(data, group, cell, level.offset)
         for along in data.inputs:

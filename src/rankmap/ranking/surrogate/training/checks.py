@@ -12,7 +12,7 @@ from rankmap.ranking.surrogate.training.solution import Solution
 
 _FEW_EVENTS, _MANY_RUNS = 4, 20
 """Events are few if the variation is as concentrated as in so few runs, each of so many."""
-_LIKELY = 0.05
+_LIKELY, _ROUNDING = 0.05, 1e-20
 
 
 def diagnostics(solution: Solution) -> list[Diagnostics | None]:
@@ -22,6 +22,7 @@ def diagnostics(solution: Solution) -> list[Diagnostics | None]:
     noise = variance * (1 - leverage)
     squares = results.freedom * results.variance + results.count * (error * (1 - leverage)) ** 2
     surprises = squares / (results.count * noise + 1e-300)
+    freedom = results.freedom + (1 - leverage) ** 2
     checks: list[Diagnostics | None] = [None] * len(data.actions)
     for action in data.actions.simulated:
         own, size = results.action == action, max(data.size[action], 1.0)
@@ -33,8 +34,10 @@ def diagnostics(solution: Solution) -> list[Diagnostics | None]:
         )
         # Where the scale is large a few runs make up the variation too, and are no surprise.
         events = max(map(_effective_count, (squares[own], surprises[own])))
-        matters = squares[own].mean() > squares.mean() / 20 and results.variance[own].any()
-        most = min(_FEW_EVENTS, results.count[own].sum() / _MANY_RUNS, own.sum() / 4)
+        matters = (
+            squares[own].mean() > squares.mean() / 20 and results.variance[own].max() > _ROUNDING
+        )
+        most = min(_FEW_EVENTS, freedom[own].sum() / _MANY_RUNS, own.sum() / 4)
         unrepeated = not len(data.scatter) and noise[own].mean() > data.size[action] ** 2 / 4
         checks[action] = replace(
             found,

@@ -51,6 +51,7 @@ class Data:
 
         follows = twin != np.arange(len(twin))
         unseen = unseen_variance(results, pairs, twin) + follows * (_TWIN_SHARE * size) ** 2
+        unseen[actions.ordered] /= len(actions.ordered)  # Each one's runs speak for the others.
         size = np.sqrt(~follows * size**2 + unseen)
         # Means that tie exactly would pull every variance toward 0, so they are dequantised.
         batches = _evenly(results).batches()

@@ -1,6 +1,8 @@
 """Whether the rows are better explained with splits, and with which."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -32,17 +34,26 @@ BY_EVIDENCE = Criterion(0.0, None, kinks=True)
 IF_CLEAR = Criterion(2.0, 1.0, kinks=False)
 
 
-def partitioned(start: Solution, criterion: Criterion) -> Solution:
-    """The best partition that can be reached from that of ``start``, which may have no splits."""
-    best = start = _revised(start)
+def partitioned(whole: Solution, start: Solution, criterion: Criterion) -> Solution:
+    """The best partition that can be reached from ``start``, or else ``whole``, which has none."""
+    best = _revised(start)
     for _ in range(_ROUNDS):
-        # A kernel that has adapted to jumps hides them, so a smooth one is tried first.
-        starts = best.with_kernels(smoothed), best
-        grown = next(filter(None, (_best_grown(each, best, criterion) for each in starts)), None)
+        tries = (_best_grown(each, best, criterion) for each in _starts(best))
+        grown = next(filter(None, tries), None)
         if grown is None:
             break
         best = grown
-    return best if best is start or start.splits or _wins(best, start, criterion) else start
+    return best if best.splits and _wins(best, whole, criterion) else whole
+
+
+def _starts(best: Solution) -> Iterator[Solution]:
+    """A kernel that has adapted to jumps hides them, so smoother ones are tried first."""
+    for every in (True, False):
+        smooth = best.with_kernels(partial(smoothed, every=every))
+        if smooth.value < best.value + _HEAD_START:
+            break  # It had not adapted.
+        yield smooth
+    yield best
 
 
 def _best_grown(start: Solution, rival: Solution, criterion: Criterion) -> Solution | None:

@@ -76,11 +76,11 @@ class Solution:
         _, white = descend(objective, np.zeros(len(self.point)), tolerance)
         return Solution(self.objective, self.point + self.laplace.step(white))
 
-    def reweighted(self) -> Mode:
-        """The same hyperparameters, with the dispersions that are estimated from them."""
-        point, excess = self._without_splits.copy(), self.laplace.excess
+    def reweighted(self, by: Laplace) -> Mode:
+        """The same hyperparameters, with dispersions that are estimated anew."""
+        point, excess = self._without_splits.copy(), by.excess
         point[self.structure.varying] *= (excess / self.structure.excess) ** settings.TEMPER
-        return Mode(point, excess, self.laplace.dispersion(), self.splits)
+        return Mode(point, excess, by.dispersion(), self.splits)
 
     def with_kernels(self, change: Callable[[Kernel], Kernel]) -> "Solution":
         point, structure = self.point.copy(), self.structure
@@ -117,11 +117,9 @@ class Solution:
         structure, data = self.structure, self.structure.data
         block = Block(structure, np.arange(len(data.batches)))
         covariance, _ = block.covariance(self.at, self._sd)
-        by_group, categorical = (
-            loads(block.weights, structure.groups),
-            structure.features.categories,
-        )
-        return Sample(data.u[block.results.state], block.y, covariance, by_group, categorical > 0)
+        u, by_group = data.u[block.results.state], loads(block.weights, structure.groups)
+        common = 0 if structure.form.together and len(data.actions.simulated) > 1 else None
+        return Sample(u, block.y, covariance, by_group, structure.features.categories > 0, common)
 
     @cached_property
     def solved(self) -> Solved:

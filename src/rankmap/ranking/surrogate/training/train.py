@@ -21,6 +21,8 @@ from rankmap.ranking.surrogate.training.structure import Form
 
 _SHORTER = 4, 12
 """Lengthscales are also tried at these fractions of the usual."""
+_RESTARTS = (1, 0), (4, 0), (12, 0), (1, 4.5), (1, -4.5)
+"""Such fractions, each with a warp."""
 _CLOSE = 0.05
 """With many rows, a second start is followed only if it is within this much a row of the first."""
 _value = attrgetter("value")
@@ -29,21 +31,23 @@ _value = attrgetter("value")
 def train(data: Data, form: Form, jumps: Criterion | None, log: ResultLog, last: Fit | None) -> Fit:
     """``data`` is taken from ``log``. Splits must meet the criterion ``jumps``."""
     starts = _starts(data, form, last.mode if last else None)
-    best = min(map(Solution.descended, starts), key=_value)
+    best = whole = min(map(Solution.descended, starts), key=_value)
     if last is None:
-        best = Solution.of(data, form, best.reweighted()).descended()
+        best = whole = Solution.of(data, form, best.reweighted(best.laplace)).descended()
     if jumps and settings.SPLITS:
-        best = partitioned(best, jumps)
+        cut = Solution.of(data, form, last.cut).descended() if last and last.cut else whole
+        best = partitioned(whole, cut, jumps)
     kernel, noise = best.model(best.laplace.allowance())
     if best.splits:
         groups, more = best.structure.groups, unseen(best.sample, best.splits, best.solved)
         kernel = JointKernel([*kernel.parts, *(Part(s, groups[:, [s.group]]) for s in more)])
     checks, sharing = diagnostics(best), _sharing(log, noise)
-    return Fit(data.centre, data.unit, kernel, noise, checks, sharing, best.reweighted())
+    modes = whole.reweighted(best.laplace), best.reweighted(best.laplace) if best.splits else None
+    return Fit(data.centre, data.unit, kernel, noise, checks, sharing, settings.DOUBT, *modes)
 
 
 def _starts(data: Data, form: Form, mode: Mode | None) -> list[Solution]:
-    """There are several modes: a wiggle may pass for noise, or for roughness."""
+    """There are several modes: a wiggle or a steep edge may pass for noise, or for roughness."""
 
     def short(start: Solution) -> Solution:
         return min((start.with_kernels(partial(shortened, by=by)) for by in _SHORTER), key=_value)
@@ -52,9 +56,8 @@ def _starts(data: Data, form: Form, mode: Mode | None) -> list[Solution]:
     if mode is None:
         return [last, short(last)]
     warm = min(last, last.with_kernels(roughened), key=_value)
-    if mode.splits:
-        return [warm]
-    smooth = min((warm.with_kernels(partial(restarted, by=b)) for b in (1, *_SHORTER)), key=_value)
+    others = (warm.with_kernels(partial(restarted, by=by, warp=warp)) for by, warp in _RESTARTS)
+    smooth = min(others, key=_value)
     if len(data.batches) < settings.RESTART_BELOW:
         return [warm, smooth, short(Solution(last.objective, np.zeros_like(last.point)))]
     return [warm, smooth] if smooth.value < warm.value + _CLOSE * len(data.batches) else [warm]
