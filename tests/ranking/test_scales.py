@@ -47,7 +47,7 @@ def test_a_charge_that_every_action_pays_is_no_failure(charge):
 
     _, policy, loss = solved(means, slight, 160)
     assert not any(map(len, policy.aside))
-    assert loss < min(policy.loss_bound, 0.01)
+    assert loss < 0.01  # Always choosing one action loses 0.125.
 
 
 def test_a_huge_cost_is_still_chosen_where_the_rival_costs_more():

@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rankmap.ranking.answer import loss
 from tests.support.studies import SQUARE, crossing, finish, make
 
 
@@ -40,6 +39,6 @@ def test_the_bound_is_a_quantile_of_the_loss_over_whole_drawn_maps(policy, monke
     )
     losses = np.maximum(-np.sign(gap[near]) * draws, 0).sum(axis=1) / len(x)
     wider = policy.loss_bound
-    monkeypatch.setattr(loss, "_SCALE_SD", 0.0)
+    monkeypatch.setattr(type(policy.surrogate), "doubt", 0.0)
     assert replace(policy._loss).bound == pytest.approx(np.quantile(losses, 0.95), rel=0.12)
     assert wider > replace(policy._loss).bound > policy.expected_loss

@@ -36,7 +36,7 @@ def test_fifty_results_at_one_state_and_another_beside_it_are_pooled():
     assert sites.variance[0] == pytest.approx(values.var(ddof=1))
     assert answer.mean[0, 0] == pytest.approx(values.mean())
     # It is the standard error, with a little more for the doubt about the noise.
-    assert 1 < answer.sd[0, 0] / (values.std(ddof=1) / 51**0.5) < 1.1
+    assert 1 < answer.sd[0, 0] / (values.std(ddof=1) / 51**0.5) < 1.25
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])

@@ -72,9 +72,11 @@ class Features:
         return self._embedded(self.knots)
 
     def _matern(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        rate = np.sqrt(5) / self.lengthscale
-        h = scipy.spatial.distance.cdist(rate * a, rate * b)
-        value = h / 3  # In place from here on, which halves the time.
+        a, b = (z * (np.sqrt(5) / self.lengthscale) for z in (a, b))
+        h = np.dot(a, -2 * b.T)  # In place from here on, which halves the time.
+        h += np.vecdot(a, a)[:, None]
+        h += np.vecdot(b, b)
+        value = np.sqrt(np.abs(h, out=h), out=h) / 3
         value += 1
         value *= h
         value += 1

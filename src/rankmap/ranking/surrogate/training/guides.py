@@ -42,7 +42,8 @@ class Guides(NamedTuple):
         known = np.sort(spreads[np.isfinite(spreads[:, -1]), -1])
         unit = float(known[len(known) // 4]) if len(known) else typical
         centre, size = actions.constant.copy(), np.full(len(actions), unit)
-        size[simulated] = np.nan_to_num(np.fmin.reduce(spreads, axis=1), nan=unit)
+        least = np.nan_to_num(np.fmin.reduce(spreads, axis=1), nan=unit)
+        size[simulated] = _drawn_together(least, table.count(axis=0))
         centre[simulated] = largest * _effects(table, (size.min() / size[simulated]) ** 2)
         if len(ordered := actions.ordered):  # Each has few sites, so they are fitted by a parabola.
             powers = np.vander(actions.position[ordered], 3)
@@ -85,6 +86,12 @@ def _copies(results: Results) -> np.ndarray:
 def _spreads(table: np.ma.MaskedArray) -> np.ndarray:
     """Each column's sd, or NaN if it has fewer than three values."""
     return np.where(table.count(axis=0) > 2, table.std(axis=0).filled(0), np.nan)
+
+
+def _drawn_together(sizes: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """Each moved toward their median, by as much as chance explains with so many ``sites``."""
+    reach = np.exp(2 / np.sqrt(sites))
+    return np.clip(np.median(sizes), sizes / reach, sizes * reach)
 
 
 def _effects(table: np.ma.MaskedArray, precision: np.ndarray) -> np.ndarray:

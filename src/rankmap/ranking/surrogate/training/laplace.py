@@ -20,7 +20,7 @@ _KERNEL_STEP = 0.3
 """About the posterior sd of a kernel's parameters, as a share of the prior's."""
 _SIGNAL_FREEDOM = 0.7
 """What a unit of leverage is worth in degrees of freedom: under 1, as many are only half used."""
-_OPEN_ROWS = 10
+_OPEN_ROWS = 15
 """With this many rows, the log size of a response has a posterior variance of about 1."""
 _NORMAL_FREEDOM, _MOST_DISPERSION, _MOST_EXCESS = 5, 50, 10
 """Dispersions are drawn toward 1 by so many degrees of freedom, and held below these."""
@@ -99,9 +99,14 @@ class Laplace:
         features = np.vstack([self._objective.features, space.whitened(space.knots)])
         roots = structure.weights(self._root).transpose(2, 0, 1)
         variance = self.excess * np.vecdot(features @ (roots.swapaxes(1, 2) @ roots), features).T
-        # The kernels' own variances add to it, as far as a few rows leave them open.
-        variance += _OPEN_ROWS / len(self._objective.data.batches) * structure.surfaces.any(axis=0)
+        # The kernels' own variances add to it, as far as few results leave them open.
+        data, noise = structure.data, structure.columns[-1]
+        seen = np.full(variance.shape[1], len(data.batches), dtype=float)
+        seen[noise] += data.scatter.freedom.sum()
+        variance += _OPEN_ROWS / seen * structure.surfaces.any(axis=0)
         raised = settings.ALLOWANCE * variance / (1 + variance / 2)
+        if structure.common is not None:  # More of the common noise would be more that cancels.
+            raised[:, noise.start + structure.common] = raised[:, noise].min(axis=1)
         ridge = np.diag(np.append(0, np.full(space.size - 1, 0.1)))
         return np.linalg.solve(features.T @ features + ridge, features.T @ raised)
 

@@ -118,8 +118,8 @@ class Solution:
         block = Block(structure, np.arange(len(data.batches)))
         covariance, _ = block.covariance(self.at, self._sd)
         u, by_group = data.u[block.results.state], loads(block.weights, structure.groups)
-        common = 0 if structure.form.together and len(data.actions.simulated) > 1 else None
-        return Sample(u, block.y, covariance, by_group, structure.features.categories > 0, common)
+        categorical = structure.features.categories > 0
+        return Sample(u, block.y, covariance, by_group, categorical, structure.common)
 
     @cached_property
     def solved(self) -> Solved:

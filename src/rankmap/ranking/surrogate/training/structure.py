@@ -81,6 +81,8 @@ class Structure:
         self.loadings = [factors.loadings[:, own] for _, own, _ in parts]
         self.loadings += [self.groups[:, [split.group]] for split in splits]
         self.first_split = len(parts)
+        self.common = 0 if form.together and len(factors.kind) > 1 else None
+        """The index of the factor, and of the group, that several actions have in common."""
 
         # A split has no factor, and its column stays as it is: it takes that of the first.
         every = np.arange(len(factors.kind))
