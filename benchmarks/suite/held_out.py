@@ -1,4 +1,6 @@
-"""Cases that no default was tuned on. Run them only to report on finished code.
+"""Cases to report on finished code with. Tune nothing on them.
+
+``gramacy-lee`` and ``currin`` have been used in tuning, so they no longer count as unseen.
 
 Each sets a published test function against rivals, noise and a budget of ours.
 """

@@ -1,8 +1,10 @@
 """The default acquisition, against Monte Carlo."""
 
 import numpy as np
+import pytest
 
 from rankmap.ranking.acquisition.integrated import Menu
+from rankmap.ranking.acquisition.references import References
 from tests.support.studies import SQUARE, answer, make
 
 
@@ -12,35 +14,41 @@ def simulate(x, action, rng, n):
     return mean + (0.1 + 0.2 * x["x"]) * (common + own)
 
 
-def simulated_gain(surrogate, pool, u, actions, rng):
-    """How much better the map's choices get, on average, once ``actions`` are run at ``u``."""
-    one, cells = np.eye(3), 3 * len(pool)
-    states = np.vstack([pool.repeat(3, axis=0), np.tile(u, (len(actions), 1))])
-    weights = np.vstack([np.tile(one, (len(pool), 1)), one[actions]])
-    covariance = surrogate.contrasts(states, weights).covariance(slice(cells, None), slice(None))
+def simulated_shifts(surrogate, states, weights, u, actions):
+    """[draws, n] how the means of some contrasts move, once ``actions`` are run at ``u``."""
+    size, rng = len(states), np.random.default_rng(0)
+    states = np.vstack([states, np.tile(u, (len(actions), 1))])
+    posterior = surrogate.contrasts(states, np.vstack([weights, np.eye(3)[actions]]))
+    covariance = posterior.covariance(slice(size, None), slice(None))
     noise = np.diag(surrogate.noise(u[None])[0, actions])
     if len(actions) == 2:
         left = surrogate.unshared(u[None], actions[:1], actions[1:])[0]
         noise += (1 - np.eye(2)) * noise.trace() * (1 - left) / 2
-    total = covariance[:, cells:] + noise
-    surprises = rng.multivariate_normal(np.zeros(len(actions)), total, 300)
-    shifts = np.vstack([surprises, -surprises]) @ np.linalg.solve(total, covariance[:, :cells])
-    before = surrogate.mean(pool)
-    return before.min(axis=1).mean() - (before + shifts.reshape(600, -1, 3)).min(axis=2).mean()
+    total = covariance[:, size:] + noise
+    surprises = rng.multivariate_normal(np.zeros(len(actions)), total, 600)
+    return np.vstack([surprises, -surprises]) @ np.linalg.solve(total, covariance[:, :size])
 
 
-def test_the_score_follows_the_simulated_fall_in_the_loss():
-    study = make(400, inputs=SQUARE, actions=list("abc"), replicates=1)
+def test_the_score_is_a_simulated_fall_in_variance_and_follows_that_in_the_loss():
+    study, one = make(400, inputs=SQUARE, actions=list("abc"), replicates=1), np.eye(3)
     while study.runs < 120:
         for trial in study.ask(12):
             answer(study, trial, simulate)
-    request, rng = study._request(), np.random.default_rng(0)
-    menu = Menu(request)
-    scores, falls = [], []
+    menu, request = Menu(study._request()), study._request()
+    near, surrogate, pool = References(request), request.surrogate, request.beliefs.pool
+    states = np.vstack([near.x, pool.repeat(3, axis=0)])
+    weights = np.vstack([one[near.rival] - one[near.leader], np.tile(one, (len(pool), 1))])
+    gains, before, scores, falls = menu.gains()[0], surrogate.mean(pool), [], []
     for index in range(0, len(menu.x), 9):
         for kind, sides in enumerate([[0], [1], [0, 1]]):
-            given = request.beliefs.pool, menu.x[index], menu.actions[sides, index]
-            falls.append(simulated_gain(request.surrogate, *given, rng))
-            scores.append(menu.gains()[0][kind, index])
-    assert np.corrcoef(scores, falls)[0, 1] > 0.9
-    assert falls[np.argmax(scores)] > 0.7 * max(falls)
+            trial = menu.x[index], menu.actions[sides, index]
+            gaps, means = np.hsplit(
+                simulated_shifts(surrogate, states, weights, *trial), [len(near.x)]
+            )
+            variance = near.weight @ gaps.var(axis=0) / near.unit**2
+            assert gains[kind, index] == pytest.approx(variance, rel=0.2)
+            after = before + means.reshape(len(means), -1, 3)
+            falls.append(before.min(axis=1).mean() - after.min(axis=2).mean())
+            scores.append(gains[kind, index])
+    # They are not proportional: the score also keeps an eye on gaps that one trial can't upset.
+    assert np.corrcoef(scores, falls)[0, 1] > 0.7

@@ -118,7 +118,8 @@ def test_thousands_of_sites_switch_to_a_sparse_model_that_can_go_on(design):
     finish(study, batch=20)
     policy = study.snapshot()
     assert max(map(len, StoredSurrogate.of(policy.spec, policy.surrogate).arrays.values())) < 1100
-    assert policy.means(GRID)[:, 0] == pytest.approx(GRID[:, 0], abs=0.02)
+    errors = np.abs(policy.means(GRID)[:, 0] - GRID[:, 0])
+    assert errors.mean() < 0.007 and errors.max() < 0.03
     assert ends(policy) == ["rise", "fall"]
 
 

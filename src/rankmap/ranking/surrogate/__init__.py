@@ -4,5 +4,5 @@ Notation: ``u`` is [n, d] states in the unit cube, and there are L actions. A si
 variance σ²(u) / count, where σ² is the noise of one run; δ² is the posterior variance of the
 response. A contrast c is a weight for each action, and c·μ(u) is its value: one action's response,
 or the gap between two. Kernels, posteriors and noise surfaces work in standardised values,
-(value − centre) / scale, and a ``Surrogate`` converts.
+(value − centre) / unit, and a ``Surrogate`` converts.
 """
