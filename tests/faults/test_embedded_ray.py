@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from pathlib import Path
 
 import psutil
@@ -91,7 +92,10 @@ def test_a_killed_embedded_head_is_replaced(desk, server):
     job = desk.job(server.http, 20, seconds=0.1)
     job.hold()
     old = family(dispatcher(server.http)["pid"])
-    next(process for process in old if process.name() == "gcs_server").kill()
+    head = next(process for process in old if process.name() == "gcs_server")
+    head.suspend()
+    time.sleep(2)  # So that it dies while the dispatcher waits for its answer.
+    head.kill()
     wait_for(lambda: not alive(old), seconds=45, what="less than the minute that Ray would take")
     job.release()
     job.finish_intact()

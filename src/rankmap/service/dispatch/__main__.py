@@ -43,6 +43,9 @@ def main() -> NoReturn:
             shutil.rmtree(assignment.scratch, ignore_errors=True)
             os._exit(1)
 
+    def start(work: Callable[[], object]) -> None:
+        threading.Thread(target=run_then_exit, args=[work], daemon=True).start()
+
     def await_parent() -> None:
         """Its end closes our input. Its forks may keep that open, so its id is watched too."""
         while os.getppid() == assignment.parent and not select.select([sys.stdin], [], [], 0.5)[0]:
@@ -50,13 +53,16 @@ def main() -> NoReturn:
 
     def dispatch() -> None:
         # Importing Ray takes a second, in which the parent must already be watched.
+        from rankmap.service.dispatch.cluster import Cluster
         from rankmap.service.dispatch.dispatcher import Dispatcher
 
-        dispatcher = Dispatcher(assignment, report)
-        threading.Thread(target=run_then_exit, args=[dispatcher.follow_jobs], daemon=True).start()
+        cluster = Cluster(assignment.ray_address, assignment.scratch)
+        start(cluster.watch_head)
+        dispatcher = Dispatcher(assignment, cluster, report)
+        start(dispatcher.follow_jobs)
         dispatcher.follow_nodes()
 
-    threading.Thread(target=run_then_exit, args=[await_parent], daemon=True).start()
+    start(await_parent)
     run_then_exit(dispatch)
 
 

@@ -5,7 +5,9 @@ import os
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
+from typing import NoReturn
 
 import ray
 
@@ -20,6 +22,7 @@ OBJECT_STORE_BYTES = 256 * 2**20
 """Only arguments and results pass through it. Ray would take 30% of the machine's memory."""
 
 CONNECT_SECONDS = 10.0
+HEAD_SECONDS = 1.0
 
 
 class Cluster:
@@ -42,15 +45,20 @@ class Cluster:
         self._head = head_of(address or "auto") or head_of(ray.get_runtime_context().gcs_address)
 
     def nodes(self) -> list[Resources]:
-        """What each live node has. Raises if the head has gone, which Ray takes a minute to see."""
-        assert self._head
-        try:
-            socket.create_connection(self._head, CONNECT_SECONDS).close()
-        except ConnectionRefusedError:
-            raise RankmapError("the Ray head at {}:{} has gone".format(*self._head)) from None
-        except OSError:
-            pass  # It may be the network, or a head that is being replaced: Ray decides.
+        """What each live node has. If the head has gone, this waits for a minute."""
         return [node["Resources"] for node in ray.nodes() if node["Alive"]]
+
+    def watch_head(self) -> NoReturn:
+        """Raise once the head has gone. Run it on a thread that never waits for Ray."""
+        assert self._head
+        while True:
+            try:
+                socket.create_connection(self._head, CONNECT_SECONDS).close()
+            except ConnectionRefusedError:
+                raise RankmapError("the Ray head at {}:{} has gone".format(*self._head)) from None
+            except OSError:
+                pass  # It may be the network, or a head that is being replaced: Ray decides.
+            time.sleep(HEAD_SECONDS)
 
 
 def _join(address: str, scratch: Path) -> None:

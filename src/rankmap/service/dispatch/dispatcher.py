@@ -24,16 +24,17 @@ RETRY_SECONDS = 5.0
 
 
 class Dispatcher:
-    """Connects to Ray. ``report`` takes fields of the supervisor's ``Status``.
+    """Runs jobs on a cluster. ``report`` takes fields of the supervisor's ``Status``.
 
     One thread follows the nodes, one the jobs, and each running job has one for its feeder.
     """
 
-    def __init__(self, assignment: Assignment, report: Callable[..., None]) -> None:
-        self._assignment, self._report = assignment, report
+    def __init__(
+        self, assignment: Assignment, cluster: Cluster, report: Callable[..., None]
+    ) -> None:
+        self._assignment, self._cluster, self._report = assignment, cluster, report
         transport = Transport(assignment.url, assignment.token, patience=0, direct=True)
         self._service = transport.until(threading.Event())
-        self._cluster = Cluster(assignment.ray_address, assignment.scratch)
         self._nodes = self._cluster.nodes()
         self._running: set[str] = set()
         self._serving: set[str] = set()
