@@ -64,6 +64,7 @@ def test_the_objective_is_the_density_of_the_model_that_predicts_and_its_gradien
     solution = solution.with_splits(nested_splits())
     objective, point, seen = solution.objective, solution.point, data.batches
     value, gradient = objective(point)
+    assert objective.value(point) == value
 
     kernel, noise = solution.model(allowance=0.0)
     u, one = data.u[seen.state], np.eye(len(actions))
@@ -129,7 +130,9 @@ def test_many_rows_and_overlapping_parts_give_the_dense_formula(inducing):
     for index, state in enumerate(u):
         each = np.hstack([np.tile(state, (count, 1)), one])
         dense = posterior.jointly(each).covariance(slice(None), slice(None))
-        assert mean[index] == pytest.approx(posterior.mean(each), abs=1e-8)
+        assert mean[index] == pytest.approx(
+            kernel(each, posterior.basis) @ posterior.alpha, abs=1e-8
+        )
         assert covariance[index] == pytest.approx(dense, abs=1e-8)
 
 

@@ -42,6 +42,10 @@ def test_a_study_with_appends_and_revisits_equals_gpy():
         assert ours.sd[:, action] ** 2 == pytest.approx(variance[:, 0], rel=1e-5)
 
 
+def predict(posterior, u):
+    return posterior.kernel(u, posterior.basis) @ posterior.alpha, posterior.jointly(u).variance
+
+
 def random_problem(seed, size):
     rng, prior = np.random.default_rng(seed), whole_prior(np.array([False, False, True]), False)
     u = np.column_stack([rng.random((size, 2)), rng.integers(3, size=size) / 2])
@@ -105,13 +109,13 @@ def test_appending_equals_conditioning_at_once(seed):
     for rows in (slice(5, 6), slice(6, 39), slice(39, 40)):
         grown = grown.appended(u[rows], y[rows], noise[rows])
     whole = Posterior.exact(kernel, u[:40], y[:40], noise[:40])
-    assert np.array(grown.predict(u[40:])) == pytest.approx(np.array(whole.predict(u[40:])))
+    assert np.array(predict(grown, u[40:])) == pytest.approx(np.array(predict(whole, u[40:])))
 
 
 def test_leave_one_out_equals_leaving_one_out():
     prior, point, u, y, noise = random_problem(0, 20)
     error, variance = Posterior.exact(prior.kernel(point), u, y, noise).leave_one_out()
-    mean, spread = Posterior.exact(prior.kernel(point), u[1:], y[1:], noise[1:]).predict(u[:1])
+    mean, spread = predict(Posterior.exact(prior.kernel(point), u[1:], y[1:], noise[1:]), u[:1])
     assert (error[0], variance[0]) == pytest.approx((y[0] - mean[0], spread[0] + noise[0]))
 
 
@@ -123,7 +127,7 @@ def test_a_sparse_posterior_is_close_to_the_exact_one_before_and_after_appends()
     for posterior, size in ((sparse, 1000), (grown, 1200)):
         exact = Posterior.exact(kernel, u[:size], y[:size], noise[:size])
         (mean, variance), (exact_mean, exact_variance) = (
-            p.predict(u[1200:]) for p in (posterior, exact)
+            predict(p, u[1200:]) for p in (posterior, exact)
         )
         assert np.sqrt(np.mean((mean - exact_mean) ** 2 / exact_variance)) < 0.5
         assert variance.mean() == pytest.approx(exact_variance.mean(), rel=0.2)

@@ -7,11 +7,17 @@ import numpy as np
 
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
 from rankmap.ranking.surrogate.gp.joint import JointKernel, Part
+from rankmap.ranking.surrogate.gp.kernel import Kernel
 from rankmap.ranking.surrogate.gp.noise import FactorNoise, Noise
 from rankmap.ranking.surrogate.gp.scale import Features, Scale
 from rankmap.ranking.surrogate.protocol import USUAL_DOUBT, Sharing
 from rankmap.ranking.surrogate.records import kernel_from_json, with_arrays
-from rankmap.ranking.surrogate.smoothed_noise import PlacedNoise, SiteNoise, noise_from_json
+from rankmap.ranking.surrogate.smoothed_noise import (
+    NoiseSurface,
+    PlacedNoise,
+    SiteNoise,
+    noise_from_json,
+)
 from rankmap.ranking.surrogate.splits.split import Split
 
 
@@ -53,6 +59,14 @@ class Fit:
     @property
     def splits(self) -> list[Split]:
         return self.cut.splits if self.cut else []
+
+    @classmethod
+    def of_one(
+        cls, centre: float, unit: float, kernel: Kernel, noise: NoiseSurface, checks: Diagnostics
+    ) -> Self:
+        """Of one action, with one scale for the whole space."""
+        joint = JointKernel([Part(kernel, np.eye(1))])
+        return cls(np.array([centre]), unit, joint, SiteNoise(noise), [checks])
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Self:

@@ -67,12 +67,6 @@ class NoiseSurface:
     def scaled(self, factor: float) -> "NoiseSurface":
         return replace(self, level=self.level * factor, variance=self.variance * factor)
 
-    def left_out(self, values: np.ndarray) -> np.ndarray:
-        """[sites] the same weighted average of other ``values``, at each site without its own."""
-        closeness = self._closeness(self.u) * self.weight
-        np.fill_diagonal(closeness, 0.0)
-        return closeness @ values / (closeness.sum(axis=1) + _LEVEL_RUNS)
-
     def _in_parts(self, closeness: Callable[[np.ndarray], np.ndarray], u: np.ndarray) -> np.ndarray:
         if not self.sharpness.any() or not len(u):
             return np.full(len(u), self.level)

@@ -80,12 +80,12 @@ class Screen:
             return set(), []
         action = np.array([result.action for result in self._results])
         u = self._space.to_unit(np.array([result.x for result in self._results]))
+        state = np.unique(u, axis=0, return_inverse=True)[1]
         # If every action gives the same huge value, none is worse, but none has run either.
         all_alike = _alike(np.append(costs[huge], [c for c in self._levels if c > top]))
         for own in (action == a for a in np.unique(action[huge])):
             flagged, sound = np.flatnonzero(own & huge), own & ~huge
             runs = [self._results[index].summary for index in flagged]
-            state = np.unique(u, axis=0, return_inverse=True)[1]
             sporadic = any(summary.variance > summary.mean**2 / 4 for summary in runs)
             if sporadic or not sound.any() or np.isin(state[flagged], state[sound]).any():
                 continue

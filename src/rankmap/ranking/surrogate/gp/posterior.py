@@ -101,21 +101,6 @@ class Posterior(Generic[K]):
         explained = np.einsum("ij,ij->i", projected, projected)
         return np.maximum(self.kernel.diagonal(u) - explained, 0.0)
 
-    def mean(self, u: np.ndarray) -> np.ndarray:
-        mean = np.empty(len(u))
-        for rows in self._chunks(len(u)):
-            mean[rows] = self.kernel(u[rows], self.basis) @ self.alpha
-        return mean
-
-    def predict(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """[n] means and [n] variances, in bounded memory."""
-        mean, variance = np.empty((2, len(u)))
-        for rows in self._chunks(len(u)):
-            cross = self.kernel(u[rows], self.basis)
-            mean[rows] = cross @ self.alpha
-            variance[rows] = self.variance(u[rows], self.project(cross))
-        return mean, variance
-
     def jointly(self, u: np.ndarray) -> Contrasts:
         """The variances at a few states, and the covariances between them."""
         known = self.project(self.kernel(u, self.basis))

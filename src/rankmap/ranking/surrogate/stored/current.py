@@ -63,8 +63,13 @@ class StoredSurrogate:
         return JointSurrogate(fit, Posterior(fit.kernel, basis, root, alpha))
 
 
+def _record(fit: Fit) -> dict[str, Any]:
+    """A policy trains no more, so it needs no start for a search."""
+    return to_json(replace(fit, mode=None, cut=None))
+
+
 def _together(spec: Spec, surrogate: JointSurrogate) -> StoredSurrogate:
-    header = {"together": to_json(replace(surrogate.fit, mode=None, cut=None))}
+    header = {"together": _record(surrogate.fit)}
     arrays = {name: getattr(surrogate.posterior, name) for name in Posterior.ARRAYS}
     if older.can_hold(surrogate.fit):
         header["joint"], arrays["constant"] = older.as_second(surrogate), Actions.of(spec).constant
@@ -80,7 +85,7 @@ def _apart(surrogate: IndependentSurrogate) -> StoredSurrogate:
         names = (f"{action}/{name}" for name in Posterior.ARRAYS)
         arrays.update(zip(names, folded, strict=True))
     each = [surrogate.each.get(action) for action in range(len(surrogate.constant))]
-    header = {"apart": [own and to_json(replace(own.fit, mode=None, cut=None)) for own in each]}
+    header = {"apart": [own and _record(own.fit) for own in each]}
     if all(older.can_hold(own.fit) for own in surrogate.each.values()):
         header["fits"] = [own and older.as_first(own) for own in each]
     return StoredSurrogate(header, arrays)

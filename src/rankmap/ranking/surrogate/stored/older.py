@@ -7,7 +7,7 @@ import numpy as np
 
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
 from rankmap.ranking.surrogate.fit import Fit, part_from_json
-from rankmap.ranking.surrogate.gp.joint import JointKernel, Part
+from rankmap.ranking.surrogate.gp.joint import JointKernel
 from rankmap.ranking.surrogate.gp.posterior import Posterior
 from rankmap.ranking.surrogate.kriging.surrogate import JointSurrogate
 from rankmap.ranking.surrogate.protocol import Arrays, Sharing
@@ -26,12 +26,9 @@ def can_hold(fit: Fit) -> bool:
 
 def from_first(record: dict[str, Any]) -> Fit:
     """Of one action."""
-    kernel = JointKernel([Part(kernel_from_json(record["kernel"]), np.eye(1))])
-    noise, checks = (
-        SiteNoise(noise_from_json(record["noise"])),
-        Diagnostics(**record["diagnostics"]),
-    )
-    return Fit(np.array([record["centre"]]), record["scale"], kernel, noise, [checks])
+    kernel, noise = kernel_from_json(record["kernel"]), noise_from_json(record["noise"])
+    checks = Diagnostics(**record["diagnostics"])
+    return Fit.of_one(record["centre"], record["scale"], kernel, noise, checks)
 
 
 def as_first(surrogate: JointSurrogate) -> dict[str, Any]:

@@ -69,7 +69,7 @@ class Block:
             covariance[span.rows, span.rows] += span.of(kernel, blur) * _gram(load[span.rows, own])
         return covariance, noise
 
-    def log_likelihood(self, at: Hyperparameters, sd: np.ndarray, slopes: Slopes) -> float:
+    def log_likelihood(self, at: Hyperparameters, sd: np.ndarray, slopes: Slopes | None) -> float:
         """Its gradient is added to ``slopes``."""
         mixed, sd = self.loads(at), sd[self.results.state]
         load, (*columns, noise) = mixed * sd, self._structure.columns
@@ -80,6 +80,8 @@ class Block:
             covariance[span.rows, span.rows] += base * gram
             terms.append((span, base, gram, sharp, gradient))
         value, slope = log_likelihood(covariance, self.y)
+        if slopes is None:
+            return value
         by_load = np.zeros_like(load)
         by_load[:, noise] = 2 * (slope * self._same) @ load[:, noise]
         for part, (span, base, gram, sharp, gradient) in enumerate(terms):

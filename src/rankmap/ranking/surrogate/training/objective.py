@@ -42,13 +42,21 @@ class Objective:
         varying, floor = self.variances(at)
         sd = np.sqrt(varying + floor)
         slopes = Slopes.zero(structure, at, sd)
-        value = self.of_scatter(at, sd, slopes)
-        value += sum(block.log_likelihood(at, sd, slopes) for block in self.blocks)
+        value = self._log_likelihood(at, sd, slopes)
         by_variance = slopes.sd / sd
         by_variance += structure.relative_floor * by_variance.mean(axis=0)
         by_weights = self.features.T @ (by_variance * varying)
         first = structure.chain(at, slopes.blurs, by_weights, slopes.mixing)
         return 0.5 * point @ point - value, point - np.concatenate([first, *slopes.kernels])
+
+    def value(self, point: np.ndarray) -> float:
+        """Without the work of its gradient."""
+        at = self.structure.at(point)
+        return float(0.5 * point @ point - self._log_likelihood(at, self.sd(at), None))
+
+    def sd(self, at: Hyperparameters) -> np.ndarray:
+        """[states, columns] the scales, with their floors."""
+        return np.sqrt(np.add(*self.variances(at)))
 
     def variances(self, at: Hyperparameters) -> tuple[np.ndarray, np.ndarray]:
         """[states, columns] the squared scales without their floors, and [columns] those."""
@@ -68,3 +76,7 @@ class Objective:
             slopes.sd[:, noise] += self._by_state @ (by_load * mixed)
             slopes.mixing[:] += self.contrasts.T @ (by_load * sd)
         return -0.5 * float(self.freedom @ (np.log(variance) + ratio))
+
+    def _log_likelihood(self, at: Hyperparameters, sd: np.ndarray, slopes: Slopes | None) -> float:
+        value = self.of_scatter(at, sd, slopes)
+        return value + sum(block.log_likelihood(at, sd, slopes) for block in self.blocks)

@@ -11,7 +11,6 @@ from rankmap.ranking.surrogate.data.results import ResultLog
 from rankmap.ranking.surrogate.data.sites import Sites, location_and_scale
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
 from rankmap.ranking.surrogate.fit import Fit
-from rankmap.ranking.surrogate.gp.joint import JointKernel, Part
 from rankmap.ranking.surrogate.gp.kernel import Kernel
 from rankmap.ranking.surrogate.gp.posterior import Posterior
 from rankmap.ranking.surrogate.gp.priors import Prior, plain_prior, shortened
@@ -54,9 +53,7 @@ def train_plain(
     of_means = noise.of_means(data)
     errors = Posterior.exact(kernel, data.u, data.mean, of_means).leave_one_out()
     checks = Diagnostics.of(data.mean, *errors, of_means)
-    return Fit(
-        np.array([centre]), unit, JointKernel([Part(kernel, np.eye(1))]), SiteNoise(noise), [checks]
-    )
+    return Fit.of_one(centre, unit, kernel, noise, checks)
 
 
 def _first_noise(data: Sites, action: Action, unit: float) -> NoiseSurface:

@@ -59,7 +59,7 @@ class Solution:
 
     @cached_property
     def value(self) -> float:
-        return self.objective(self.point)[0]
+        return self.objective.value(self.point)
 
     @cached_property
     def laplace(self) -> Laplace:
@@ -138,4 +138,4 @@ class Solution:
 
     @property
     def _sd(self) -> np.ndarray:
-        return np.sqrt(np.add(*self.objective.variances(self.at)))
+        return self.objective.sd(self.at)
