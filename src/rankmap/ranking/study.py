@@ -27,6 +27,7 @@ from rankmap.ranking.trials.trial import (
     Summary,
     Trial,
     Withdrawal,
+    seed_at,
     trial_seed,
 )
 
@@ -272,16 +273,21 @@ class Study(AskTell[Estimate]):
                 number, action = self._ledger.last_id + 1, names.index(name)
                 (x,) = self.space.states(proposal.x[None])
                 shared = proposal.seed if action == proposal.action else None
-                trial = Trial(number, x, name, replicates, shared or self._fresh_seed(number))
+                seed = shared or self._fresh_seed(number, proposal.x)
+                trial = Trial(number, x, name, replicates, seed)
                 self._proposals[number] = self._proposal(trial)
                 return self._enter(trial)
         return None
 
-    def _fresh_seed(self, number: int) -> int:
+    def _fresh_seed(self, number: int, x: np.ndarray) -> int:
         """Imported runs may come from a job with this one's seed, and must not be repeated."""
-        while (seed := trial_seed(self.spec.seed, number)) in self._observed_seeds:
+        while True:
+            seed = trial_seed(self.spec.seed, number)
+            if not self._method.as_printed:
+                seed = seed_at(seed, self.space.to_unit(x[None]))
+            if seed not in self._observed_seeds:
+                return seed
             number += _SPARE_SEEDS
-        return seed
 
     def _proposal(self, trial: Trial) -> Proposal:
         action = self.spec.action_names.index(trial.action)

@@ -99,7 +99,7 @@ def _repeats(request: Request) -> list[Proposal]:
         usable &= beliefs.failure(action, own.x) < FAILING
         for x in own.x[usable][-1:]:
             partners = [a for a, theirs in sites.items() if _has(theirs, x)]
-            seed = request.fresh_seed() if request.method.shared_seeds and partners[1:] else None
+            seed = request.fresh_seed(x) if request.method.shared_seeds and partners[1:] else None
             return [Proposal(x, a, _fewest_runs(request), seed) for a in partners]
     return []
 

@@ -97,7 +97,8 @@ class Menu:
         score = (gain + 1e-200) * self._worth / price
         kind, index = map(int, np.unravel_index(score.argmax(), score.shape))
         self._choice = kind, index, int(replicates[kind, index])
-        seed = self._request.fresh_seed() if kind == 2 and self._seen.shared[index] else None
+        shared = kind == 2 and self._seen.shared[index]
+        seed = self._request.fresh_seed(self.x[index]) if shared else None
         actions = self.actions[:, index] if kind == 2 else self.actions[[kind], index]
         return [Proposal(self.x[index], int(action), self._choice[2], seed) for action in actions]
 

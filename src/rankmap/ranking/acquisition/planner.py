@@ -73,7 +73,8 @@ class Planner:
         random = uniform(request, actions.tolist(), request.replicates)
         if name.startswith("concurrent"):
             # An exploring step samples every action too, so that their counts stay equal.
-            seeds = [request.fresh_seed() if request.method.shared_seeds else None for _ in random]
+            sharing = request.method.shared_seeds
+            seeds = [request.fresh_seed(one.x) if sharing else None for one in random]
             random = [
                 replace(proposal, action=action, seed=seed)
                 for proposal, seed in zip(random, seeds, strict=True)

@@ -40,7 +40,8 @@ def propose(request: Request, count: int) -> list[Proposal]:
         else:
             state, action = divmod(_best(score, standing), len(spec.actions))
             changed = [action]
-        seed = request.fresh_seed() if request.method.shared_seeds and len(changed) > 1 else None
+        shared = request.method.shared_seeds and len(changed) > 1
+        seed = request.fresh_seed(x[state]) if shared else None
         chosen += [Proposal(x[state], action, replicates, seed) for action in changed]
         if len(chosen) >= count:
             return chosen

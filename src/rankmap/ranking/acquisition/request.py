@@ -10,6 +10,7 @@ from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import MAX_REPLICATES, MAX_SEED, Spec
 from rankmap.ranking.surrogate.method import Method
 from rankmap.ranking.surrogate.protocol import Surrogate
+from rankmap.ranking.trials.trial import seed_at
 
 _AUTO_TRIALS = 500
 
@@ -50,10 +51,10 @@ class Request:
         """About what share of the study is over."""
         return min(self.beliefs.runs / self.horizon, 1.0)
 
-    def fresh_seed(self) -> int:
-        """A seed for partners to share, which no result or pending trial has."""
+    def fresh_seed(self, x: np.ndarray) -> int:
+        """A seed for partners at ``x`` to share, which no result or pending trial has."""
         while True:
-            seed = int(self.rng.integers(1, MAX_SEED, endpoint=True))
+            seed = seed_at(int(self.rng.integers(MAX_SEED)), self.space.to_unit(x[None]))
             if seed not in self.beliefs.seeds and all(p.seed != seed for p in self.pending):
                 return seed
 

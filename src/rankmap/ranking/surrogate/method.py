@@ -19,7 +19,8 @@ class Method:
     refit: float
     as_printed: bool
     """Follow the paper where ``Design`` has no field: a first design of a fifth of the budget,
-    drawn separately for each action, and refits that count all actions' results together."""
+    drawn separately for each action, and refits that count all actions' results together. Seeds
+    follow from the trials' numbers alone, as in the runs behind our copies of its tables."""
     stationary: bool = False
     """Keep the responses' scale the same everywhere, so that older versions can read the policy."""
 

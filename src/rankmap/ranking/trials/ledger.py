@@ -48,10 +48,10 @@ class Ledger:
         trial = self.trial(trial_id)
         if self.pending.pop(trial_id, None):
             self.account.release(trial)
+        self.failures.pop(trial_id, None)
         if isinstance(outcome, Failure):
             self.failures[trial_id] = outcome
         elif isinstance(outcome, Summary):
-            self.failures.pop(trial_id, None)
             self.results[trial_id] = outcome
             self.account.told.update(charge(trial, outcome.count))
             self.last_success = max(self.last_success, trial_id)

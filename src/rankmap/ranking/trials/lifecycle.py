@@ -2,7 +2,7 @@
 
     proposed ─ queued ⇄ leased ─┬─ done        charged for the runs that were told
                                 ├─ failed      free
-                                └─ withdrawn   free: a smaller budget no longer pays for it
+                                └─ withdrawn   free: the budget was cut, or its failure retracted
 
 A trial reserves its share of the budget until it has an outcome. A study in memory has no queue:
 its trials are leased as they are proposed.

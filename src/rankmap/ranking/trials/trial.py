@@ -1,6 +1,7 @@
 """Trials and their results."""
 
 import math
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
@@ -45,6 +46,15 @@ def trial_seed(job_seed: int, number: int) -> int:
     """
     start, stride = np.random.default_rng(job_seed).integers(1, MAX_SEED, size=2)
     return 1 + (int(start) + number * int(stride)) % MAX_SEED
+
+
+def seed_at(seed: int, u: np.ndarray) -> int:
+    """Another seed for each state ``u`` of the unit cube, to four decimals.
+
+    After a database is restored, a trial's number may be given to another state. The seed then
+    tells a late result of the old trial from one of the new.
+    """
+    return 1 + (seed + zlib.crc32(np.rint(1e4 * u).astype("<i8").tobytes())) % MAX_SEED
 
 
 @dataclass(frozen=True)
@@ -107,7 +117,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class Withdrawal:
-    """The outcome of a trial that the budget no longer pays for."""
+    """The outcome of a trial that the budget no longer pays for, or whose failure is retracted."""
 
 
 Outcome = Summary | Failure | Withdrawal
