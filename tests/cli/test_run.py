@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,6 +13,8 @@ import psutil
 import pytest
 
 import rankmap
+from rankmap.files.databases import stored_jobs
+from tests.support.commands import started
 from tests.support.processes import alive
 from tests.support.server import free_port, wait_for
 
@@ -100,6 +104,45 @@ def test_a_job_outlives_ctrl_c_and_kill_9_and_goes_on_to_a_larger_budget(folder)
     policy = rankmap.load(out / "policy.rankmap")
     assert list(policy.classify([[0.1], [0.9]]).action) == ["rise", "fall"]
     assert "[bold]from the model" in (out / "run.log").read_text()
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_schedulers_signal_ends_a_job_as_ctrl_c_does(folder, number):
+    _, errors, family = stop_at(folder, 5, number)
+    assert "Run the same command to go on" in errors and "Traceback" not in errors
+    out = folder / "rankmap-out" / "job"
+    assert len(re.findall(r"(?m)\d,,,,$", (out / "trials.csv").read_text())) == 4
+    (job,) = stored_jobs(Path(shutil.copy(out / "rankmap.db", folder / "copy.db")))
+    assert (job.runs, alive(family)) == (4, [])
+
+
+def test_a_folder_that_is_moved_under_its_job_is_named_and_goes_on_in_its_new_place(folder):
+    (folder / "hold").write_text("5")
+    with started(folder, "run", "job.toml", "--out", "old") as process:
+        wait_for(lambda: (folder / "calls").stat().st_size >= 5)
+        (folder / "old").rename(folder / "new")
+        output = process.communicate()[0]
+    assert "old was moved or removed" in output and "Traceback" not in output
+    assert not (folder / "old").exists()
+    (folder / "hold").write_text("1000")
+    assert run(folder, "job.toml", "--out", "new").returncode == 0
+    assert (folder / "calls").stat().st_size == 20 + 1
+
+
+def test_a_read_only_folder_gives_its_summary_or_says_how_to_go_on(folder):
+    def run_bound_by_permissions(*arguments):
+        mortal = ["setpriv", "--bounding-set=-dac_override"] if os.getuid() == 0 else []
+        command = [*mortal, RANKMAP, "run", "job.toml", *arguments]
+        return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+    first = run(folder, "job.toml", "--out", "kept")
+    (folder / "kept" / "trials.csv").touch()
+    subprocess.run(["chmod", "-R", "a-w", folder / "kept"], check=True)
+    assert run_bound_by_permissions("--out", "kept").stdout == first.stdout != ""
+    (folder / "job.toml").write_text(JOB.format(runs=24, high=1))
+    assert "is read-only" in (refused := run_bound_by_permissions("--out", "kept").stderr)
+    advised = run_bound_by_permissions(*refused.rpartition("as in: ")[2].split())
+    assert "Carried over 20 run(s)" in advised.stderr
 
 
 def test_a_bundled_problem_reports_its_true_loss_and_where_the_map_is(tmp_path):

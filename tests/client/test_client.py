@@ -1,3 +1,5 @@
+import base64
+
 import numpy as np
 import pytest
 
@@ -55,6 +57,26 @@ def test_a_refusal_carries_the_services_words_and_status(client, spec):
         with pytest.raises(RankmapError, match=message) as caught:
             request()
         assert caught.value.status == status
+
+
+def test_a_redirect_gives_its_target_at_once(gateway):
+    gateway.answer, gateway.down = (301, {"Location": "/elsewhere/v1/jobs"}, b""), True
+    with pytest.raises(RankmapError, match=f"redirects to {gateway.url}/elsewhere/v1/jobs"):
+        Client(gateway.url).jobs()
+    assert len(gateway.refused) == 1
+
+
+def test_a_password_in_the_url_is_sent_or_said_not_to_be(gateway, monkeypatch):
+    url = gateway.url.replace("//", "//ann:p%40ss@")
+    gateway.answer, gateway.down = (401, {}, b""), True
+    with pytest.raises(RankmapError, match="not sent, since the token") as caught:
+        Client(url).jobs()
+    assert "p%40ss" not in str(caught.value)
+    gateway.down = False
+    monkeypatch.delenv("RANKMAP_TOKEN")
+    with pytest.raises(RankmapError, match="password were sent, but they are no token"):
+        Client(url).jobs()
+    assert gateway.authorizations[-1] == "Basic " + base64.b64encode(b"ann:p@ss").decode()
 
 
 def test_waiting_can_time_out(client, spec):

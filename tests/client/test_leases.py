@@ -1,4 +1,4 @@
-from rankmap.client.leases import LeaseKeeper, heartbeat_pause
+from rankmap.client.leases import LeaseKeeper, Ran, heartbeat_pause
 
 
 def test_a_trial_that_comes_back_while_its_error_is_being_told_is_run_again(client, spec):
@@ -14,7 +14,7 @@ def test_a_trial_that_comes_back_while_its_error_is_being_told_is_run_again(clie
         return reply
 
     transport.send = ask_before_the_reply_is_seen
-    assert keeper.tell({trial.id: "broken"}) == []
+    assert keeper.tell([Ran(trial, "broken")]) == []
     keeper.stop.set()
     assert again == [trial]
 
@@ -22,9 +22,10 @@ def test_a_trial_that_comes_back_while_its_error_is_being_told_is_run_again(clie
 def test_invalid_values_become_an_error_and_spare_the_rest_of_the_batch(client, spec):
     job = client.submit(spec)
     keeper = LeaseKeeper(job._routes, "me", 600, on_lost=print)
-    keeper.ask(3)
+    trials, _ = keeper.ask(3)
     job.tell(3, [5, 6])
-    assert keeper.tell({1: [1.0, 2.0], 2: [1.0, 2.0, 3.0], 3: [7.0, 8.0]}) == [1]
+    told = list(map(Ran, trials, [[1.0, 2.0], [1.0, 2.0, 3.0], [7.0, 8.0]]))
+    assert sorted(ran.trial.id for ran in keeper.tell(told)) == [2, 3]
     keeper.stop.set()
     assert "asked for 2 runs" in job.status()["last_error"]
     assert job.status()["trials"] == {"queued": 1, "leased": 0, "done": 2, "failed": 0}

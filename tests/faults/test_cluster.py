@@ -61,6 +61,34 @@ def test_parallelism_follows_the_nodes_and_a_killed_node_costs_nothing(desk, clu
     job.finish_intact()
 
 
+@pytest.mark.parametrize("fault", ["rise fall", "fall", "crash"])
+def test_a_broken_node_is_set_aside_and_costs_nothing(desk, cluster, server, fault):
+    if len(cluster.nodes) < 2:
+        cluster.add_node(1)
+    wait_for(lambda: dispatcher(server.http)["cpus"] == 3)
+    (desk.folder / f"broken-{cluster.nodes[1].pid}").write_text(fault)
+    job = desk.job(server.http, 40, seconds=1.0 if fault == "crash" else 0.2)
+    job.finish_intact()
+    bad, good = job.status()["workers"]
+    assert (bad["set_aside"], good["set_aside"], good["errors"]) == (True, False, 0)
+    assert bad["runs"] + good["runs"] == 40
+    assert ("worker died" if fault == "crash" else "no data for") in bad["last_error"]
+
+
+def test_a_trial_that_waits_for_a_sound_node_goes_to_a_mended_one_when_that_dies(
+    desk, cluster, server
+):
+    if len(cluster.nodes) < 2:
+        cluster.add_node(1)
+    (broken := desk.folder / f"broken-{cluster.nodes[1].pid}").write_text("rise fall")
+    job = desk.job(server.http, 8, held=True)
+    wait_for(lambda: len(job.held()) == 2 and job.status()["last_error"])
+    broken.unlink()
+    cluster.kill_node(0)
+    job.release()
+    job.finish_intact()
+
+
 def test_results_wait_out_a_restart_of_postgresql(desk, postgres, server):
     job = desk.job(server.http, 20, seconds=0.1)
     job.hold()

@@ -1,9 +1,11 @@
+import contextlib
 import json
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from rankmap.ranking.errors import InputError
@@ -11,6 +13,7 @@ from rankmap.ranking.trials.trial import Trial
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import SimulatorError
 from rankmap.simulators.execution import run_trial
+from rankmap.simulators.printed import printed_values
 from tests.support.processes import alive
 from tests.support.server import wait_for
 
@@ -83,6 +86,60 @@ def test_values_are_read_as_programs_print_them(tmp_path, output):
     (tmp_path / "output").write_text(output)
     definition = script(tmp_path, 'cat "$1"', "output", "{replicates}")
     assert run_trial(definition, THREE) == [1.5, -2, 300]
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        (["11,19"] * 10, "comma in '11,19'"),
+        (["11,192.88"] * 10, "comma in '11,192.88'"),
+        (["999.5"] * 9 + ["1,192.88"], "comma in '1,192.88'"),
+        (["1.192,88"] * 10, "comma in '1.192,88'"),
+        (["11,19 12,5 1,1 2,2 3,3"], "comma in '11,19'"),
+        (["11,19"] * 5, "comma in '11,19'"),
+        ([";".join(["11,19"] * 10)], "comma in '11,19'"),
+        ([f"{run} 0.53" for run in range(10)], "may be one a run"),
+        ([f"{run},0.53" for run in range(10)], "may be one a run"),
+        (["999.5"] * 9 + ["1 192.88"], "may be one a run"),
+        (["1\u202f192.88"] * 5, "found 0"),
+    ],
+)
+def test_output_that_could_be_other_numbers_is_refused(tmp_path, lines, cause):
+    (tmp_path / "output").write_text("\n".join(lines))
+    definition = script(tmp_path, 'cat "$1"', "output", "{replicates}")
+    with pytest.raises(SimulatorError, match=cause):
+        run_trial(definition, replace(TRIAL, replicates=10))
+
+
+@pytest.mark.parametrize(
+    ("output", "values"),
+    [
+        ("100,200,300", [100, 200, 300]),
+        ("11,19", [11, 19]),
+        ("1\n2\n3\n0.5 0.6 0.7", [0.5, 0.6, 0.7]),
+        ("0.1,0.2\n0.3,0.4", [0.1, 0.2, 0.3, 0.4]),
+        ("cost so far: 1,234\n0.5", [0.5]),
+        ("log\n" + json.dumps({"value": 0.53, "queue": [0.123456789] * 1440}), [0.53]),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_output_with_one_reading_is_read(tmp_path, output, values):
+    (tmp_path / "output").write_text(output)
+    definition = script(tmp_path, 'cat "$1"', "output", "{replicates}")
+    assert run_trial(definition, replace(TRIAL, replicates=len(values))) == values
+
+
+def test_numbers_in_any_locale_and_layout_are_read_rightly_or_refused():
+    rng, read = np.random.default_rng(0), 0
+    for _ in range(3000):
+        values = (rng.normal(size=rng.integers(1, 7)) * 10 ** rng.uniform(0, 5)).round(2).tolist()
+        point, group = [(".", ""), (",", ""), (".", ","), (",", "."), (".", " ")][rng.integers(5)]
+        words = [f"{value:_.2f}".replace(".", point).replace("_", group) for value in values]
+        with contextlib.suppress(SimulatorError):
+            output = "log\n" + str(rng.choice(["\n", "\r\n", " ", ",", ", ", ";"])).join(words)
+            assert printed_values(output, len(values)) == values, output
+            read += 1
+    assert read > 500
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,8 @@
 
 import io
 import os
+import re
+import shlex
 import subprocess
 import sys
 import warnings
@@ -35,6 +37,11 @@ def rankmap(*arguments: object) -> Outcome:
         except SystemExit as end:
             return Outcome(end.code, *(text.buffer.getvalue().decode() for text in (out, err)))
     raise AssertionError("a command always exits")
+
+
+def advised_import(output: str) -> list[str]:
+    """The arguments of the last ``rankmap import`` that a worker has printed."""
+    return shlex.split(re.findall(r"rankmap (import .*)", output)[-1])
 
 
 @contextmanager

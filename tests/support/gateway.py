@@ -14,7 +14,9 @@ class Gateway(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.upstream = upstream
         self.down = False
-        """Answer 503, and pass nothing on."""
+        """Give ``answer``, and pass nothing on."""
+        self.answer: tuple[int, dict[str, str], bytes] = (503, {}, b"")
+        self.authorizations: list[str | None] = []
         self.replies_to_lose = 0
         """Pass a request on, then hang up without its reply."""
         self.refused: list[str] = []
@@ -25,9 +27,15 @@ class _Handler(BaseHTTPRequestHandler):
 
     def forward(self) -> None:
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.server.authorizations.append(self.headers.get("Authorization"))
         if self.server.down:
             self.server.refused.append(self.path.rpartition("/")[2])
-            self.send_error(503)
+            status, headers, content = self.server.answer
+            self.send_response(status)
+            for name, value in headers.items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(content)
             return
         headers = {key: value for key, value in self.headers.items() if key != "Host"}
         reply = self.server.upstream.request(self.command, self.path, content=body, headers=headers)

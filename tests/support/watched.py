@@ -81,7 +81,8 @@ class WatchedJob:
         spec = {"simulator": {"name": simulator, "params": params}, "budget": {"runs": runs}}
         reply = http.post("/v1/jobs", json={**spec, "replicates": 1, "seed": tag, **fields})
         assert reply.status_code == 201, reply.text
-        self.path = f"/v1/jobs/{reply.json()['id']}"
+        self.id = reply.json()["id"]
+        self.path = f"/v1/jobs/{self.id}"
 
     def status(self) -> dict[str, Any]:
         return self._http.get(self.path).raise_for_status().json()

@@ -14,6 +14,13 @@ def value(x, action, rng):
 def simulate(x, action, rng, desk, seconds, spread, tag):
     desk, began = Path(desk), time.time()
     result = value(x, action, rng)
+    # A worker is broken through its environment, and a Ray node through its raylet's process id.
+    note = desk / f"broken-{os.getppid()}"
+    broken = note.read_text() if note.exists() else os.environ.get("WATCHED_BROKEN", "")
+    if broken == "crash":
+        os._exit(1)
+    if action in broken.split():
+        raise FileNotFoundError(f"no data for {action}")
     if (desk / f"hold-{tag}").exists():
         child = subprocess.Popen(["sleep", "600"], start_new_session=True)
         (desk / f"held-{tag}-{os.getpid()}-{child.pid}").touch()

@@ -4,7 +4,7 @@ import logging
 import shlex
 import signal
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 from rankmap.cli import options
 from rankmap.cli.options import connect, is_path
+from rankmap.cli.signals import end_as_on_ctrl_c
 from rankmap.cli.terminal import columns, note, say
 from rankmap.ranking.errors import RankmapError
 
@@ -81,6 +82,7 @@ def run(
             f"The finished runs are kept in {out}. {again} to go on." if folder.holds_runs else ""
         )
 
+    end_as_on_ctrl_c()
     try:
         with _log_in(folder.path / "run.log"), progress_bar() as watch:
             summary = run_job(spec, registry, folder, ray, choices, watch)
@@ -102,10 +104,16 @@ def _read(job: str, seed: int | None) -> "tuple[Spec, Registry]":
     return registry.complete(spec), registry
 
 
+class _LogFile(logging.FileHandler):
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):  # The folder has gone or is read-only, and the job will say so.
+            super().emit(record)
+
+
 @contextmanager
 def _log_in(file: Path) -> Iterator[None]:
     """What the service, Ray and the simulator say goes to a file, and leaves the bar in peace."""
-    handler = logging.FileHandler(file, encoding="utf-8", errors="backslashreplace", delay=True)
+    handler = _LogFile(file, encoding="utf-8", errors="backslashreplace", delay=True)
     handler.setFormatter(logging.Formatter("%(asctime)s %(name)s: %(message)s"))
     logging.getLogger().addHandler(handler)
     logging.getLogger("rankmap.simulator").setLevel(logging.INFO)

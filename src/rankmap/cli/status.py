@@ -17,6 +17,8 @@ Status = dict[str, Any]
 
 WATCH_PATIENCE = 300.0
 """Seconds for which a watch outlasts a service's restart."""
+WORKERS_SHOWN = 10
+"""Those with the most errors. ``--json`` has more."""
 
 
 def status(
@@ -77,6 +79,11 @@ def _listing(jobs: list[Status]) -> str:
     return columns([["JOB", "STATE", "RUNS", "EXPECTED LOSS", "NAME"], *rows])
 
 
+def _worker(worker: Status) -> str:
+    line = f"{worker['name']}: {worker['runs']:,} runs, {worker['errors']:,} errors"
+    return f"{line}, set aside after: {worker['last_error']}" if worker["set_aside"] else line
+
+
 def _details(job: Status) -> str:
     stages, value = job.get("stages") or [], job.get("value")
     solved = sum(stage["state"] == "done" for stage in stages)
@@ -86,6 +93,7 @@ def _details(job: Status) -> str:
         ("trials", ", ".join(f"{n:,} {state}" for state, n in job["trials"].items() if n)),
         ("runs by action", ", ".join(f"{a} {n:,}" for a, n in job["runs_by_action"].items())),
         ("imported runs", job["observed_runs"] and f"{job['observed_runs']:,}"),
+        *(("worker", _worker(worker)) for worker in job.get("workers", [])[:WORKERS_SHOWN]),
         ("stages", stages and f"{solved} of {len(stages)} solved"),
         ("value", value and "{mean:,.6g} ({low:,.6g} to {high:,.6g})".format(**value)),
         ("stopped" if job["finished_at"] else "now", job["message"]),

@@ -1,7 +1,6 @@
 """``rankmap work``: run a job's trials on this machine."""
 
 import shlex
-import signal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from rankmap.cli.options import JobId, Url, connect, is_path
+from rankmap.cli.signals import end_as_on_ctrl_c
 from rankmap.cli.status import headline
 from rankmap.cli.terminal import note, say
 from rankmap.ranking.errors import InputError, RankmapError
@@ -40,7 +40,8 @@ def work(
 ) -> None:
     """Run a job's trials on this machine, until the job ends.
 
-    The worker outlasts a restart of the service, and any number of workers may share a job.
+    The worker outlasts a restart of the service, and any number of workers may share a job. One
+    that fails where others succeed is set aside, and exits with the reason.
     """
     if simulator and command:
         raise InputError("give either SIMULATOR or --command, not both")
@@ -48,7 +49,7 @@ def work(
     definition = _definition(handle.spec, simulator, command, simulators)
     if timeout is not None:
         definition = definition.parse(dict(definition) | {"timeout": timeout})
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    end_as_on_ctrl_c()
     note(f"Working on job {handle.id}, {processes} trial(s) at a time. Ctrl-C stops.")
     runs = handle.work(definition, processes=processes)
     status = handle.status()

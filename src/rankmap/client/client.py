@@ -28,7 +28,7 @@ class Client:
     def submit(self, spec: Spec | Mapping[str, Any], *, paused: bool = False) -> Job:
         """Start a job. A ``paused`` one can be given past runs before its first trial."""
         body = Spec.parse(spec).model_dump(mode="json", exclude_unset=True)
-        return self.job(self._transport.json("POST", "/jobs", body, paused=paused or None)["id"])
+        return self.job(self._transport.send("POST", "/jobs", body, paused=paused or None)["id"])
 
     def job(self, id: str) -> Job:
         """A job that exists already."""

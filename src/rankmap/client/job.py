@@ -4,11 +4,12 @@ import json
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from rankmap.client.leases import worker_name
+from rankmap.client.leases import what_ran, worker_name
 from rankmap.client.transport import Routes, Transport
 from rankmap.client.worker import Worker
 from rankmap.files.entries import Entry, seed_of
@@ -38,7 +39,7 @@ class Job:
         if not id.strip(" ."):
             raise InputError(f"expected a job's id, received {id!r}")
         self.id, self._worker = id.strip(), worker_name()
-        self._asked: set[int] = set()
+        self._asked: dict[int, Trial] = {}
         self._routes = Routes(transport, f"/jobs/{quote(self.id, safe='')}")
 
     def __repr__(self) -> str:
@@ -72,20 +73,26 @@ class Job:
         lease = {} if lease_seconds is None else {"lease_seconds": lease_seconds}
         reply = self._routes.json("POST", "/ask", {"count": count, "worker": self._worker, **lease})
         time.sleep(reply["retry_after"] or 0)
-        self._asked.update(leased["id"] for leased in reply["trials"])
-        return [Trial.of(leased) for leased in reply["trials"]]
+        trials = [Trial.of(leased) for leased in reply["trials"]]
+        # Copies, since the caller may change a state.
+        self._asked.update({trial.id: replace(trial, x=dict(trial.x)) for trial in trials})
+        return trials
 
     def tell(self, id: int, values: Any = None, **summary: Any) -> None:
         """Store a trial's ``values``, or its ``mean``, ``variance`` and ``count``."""
-        self._routes.json("POST", "/tell", {"results": [{"id": id, **_result(values, summary)}]})
+        self._tell(id, _result(values, summary))
 
     def fail(self, id: int, message: str) -> None:
         """Report that a trial gave no values. The service hands it out again a few times."""
-        self._routes.json("POST", "/tell", {"results": [{"id": id, "error": message}]})
+        self._tell(id, {"error": message})
+
+    def _tell(self, id: int, outcome: dict[str, Any]) -> None:
+        ran = what_ran(self._asked[id]) if id in self._asked else {"id": id}
+        self._routes.json("POST", "/tell", {"results": [ran | outcome]})
 
     def heartbeat(self, ids: list[int]) -> list[int]:
         """Renew the leases of trials that take long, and give those that are no longer wanted."""
-        whose = {"worker": self._worker} if self._asked.issuperset(ids) else {}
+        whose = {"worker": self._worker} if self._asked.keys() >= set(ids) else {}
         return list(self._routes.json("POST", "/heartbeat", {"ids": ids, **whose})["lost"])
 
     def observe(
@@ -160,7 +167,10 @@ class Job:
         return loads(self._routes.content("GET", "/policy"))
 
     def work(self, simulate: Callable[..., Any] | Definition, *, processes: int = 1) -> int:
-        """Run the job's trials here until the job ends, and give the number of runs made."""
+        """Run the job's trials here until the job ends, and give the number of runs made.
+
+        It raises ``RankmapError`` if the service sets this worker aside as broken.
+        """
         definition = simulate if isinstance(simulate, Definition) else from_callable(simulate)
         return Worker(self._routes, self.spec, definition, processes).run()
 

@@ -7,7 +7,8 @@ import secrets
 import socket
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from http import HTTPStatus
 from typing import Any
 
@@ -27,6 +28,11 @@ def worker_name() -> str:
     return f"{socket.gethostname()[:40]}-{os.getpid()}-{secrets.token_hex(2)}"
 
 
+def what_ran(trial: Trial) -> Json:
+    """The fields by which the service knows that a result is that trial's."""
+    return {"id": trial.id, "action": trial.action, "seed": trial.seed, "x": trial.x}
+
+
 def heartbeat_pause(lease_seconds: float, reply_seconds: float) -> float:
     """Seconds until the next heartbeat, given how long the last one's reply took.
 
@@ -37,22 +43,39 @@ def heartbeat_pause(lease_seconds: float, reply_seconds: float) -> float:
     return min(pause, lease_seconds / 3)
 
 
+@dataclass(frozen=True)
+class Ran:
+    """What came of a trial: its values, or an error."""
+
+    trial: Trial
+    outcome: list[float] | str
+    by: dict[str, int] | None = None
+    """The runs of each node that took part, where the worker stands for several."""
+
+
+@dataclass(frozen=True)
+class _Held:
+    trial: Trial
+    attempt: int
+
+
 class LeaseKeeper:
     """Asks for trials, and renews their leases until they are told. Threads may share it.
 
     Requests outlast an outage of any length, until ``stop`` is set. ``on_lost`` is called, on
-    another thread, with the id of each trial that the service no longer wants from this worker.
+    another thread, with each trial that the service no longer wants from this worker. One that the
+    service has forgotten, as after a restore, is not lost: nobody else will make its runs.
     """
 
     def __init__(
-        self, job: Routes, worker: str, seconds: float, on_lost: Callable[[int], None]
+        self, job: Routes, worker: str, seconds: float, on_lost: Callable[[Trial], None]
     ) -> None:
         self.stop = threading.Event()
         self.job = Routes(job.transport.until(self.stop), job.path)
-        self._own = {"worker": worker}
-        self._seconds, self._on_lost = seconds, on_lost
-        self._attempts: dict[int, int] = {}
-        """By the id of each trial held."""
+        self.nodes: list[str] | None = None
+        """Those that make the runs, if this worker only holds the leases for them."""
+        self._worker, self._seconds, self._on_lost = worker, seconds, on_lost
+        self._held: dict[int, _Held] = {}
         self._lock = threading.Lock()
         threading.Thread(target=self._renew, name="heartbeat", daemon=True).start()
 
@@ -61,70 +84,95 @@ class LeaseKeeper:
 
         One that it holds already comes again if its lease ran out during an outage.
         """
-        body = {"count": count, "lease_seconds": self._seconds, **self._own, **options}
+        body = {"count": count, "lease_seconds": self._seconds, **self._sender(), **options}
         reply = self.job.json("POST", "/ask", body)
+        leased = [_Held(Trial.of(one), one["attempt"]) for one in reply["trials"]]
         with self._lock:
-            new = [Trial.of(one) for one in reply["trials"] if one["id"] not in self._attempts]
-            self._attempts.update({one["id"]: one["attempt"] for one in reply["trials"]})
+            new = [one.trial for one in leased if not self._holds(one.trial)]
+            self._held.update({one.trial.id: one for one in leased})
         return new, reply
 
-    def tell(self, outcomes: dict[int, list[float] | str]) -> list[int]:
-        """Tell each trial's values, or its error. Return the trials whose values were taken.
+    def tell(self, outcomes: Sequence[Ran]) -> list[Ran]:
+        """Tell values and errors, and return the values that were refused.
 
-        Values that the service finds invalid are told as that trial's error.
+        Values that the service finds invalid are also told as their trial's error.
         """
-        results = {trial: self._result(trial, outcome) for trial, outcome in outcomes.items()}
-        while results:
+        entries, refused = [(ran, self._entry(ran)) for ran in outcomes], []
+        while entries:
             try:
-                self.job.json("POST", "/tell", {"results": list(results.values())})
+                self.job.json("POST", "/tell", {"results": [entry for _, entry in entries]})
                 break
             except ServiceError as refusal:
-                faults = {e["id"]: e["detail"] for e in refusal.errors if e["id"] in results}
-                if not faults:
+                if not (faults := {fault["index"]: fault["detail"] for fault in refusal.errors}):
                     raise
-                for trial, detail in faults.items():
-                    log.warning("The result of trial %d was refused: %s", trial, detail)
-                    if "values" in results.pop(trial) and refusal.status != HTTPStatus.CONFLICT:
-                        results[trial] = self._result(trial, detail)
-                    else:
-                        self._attempts.pop(trial, None)
-        taken = [trial for trial, result in results.items() if "values" in result]
-        for trial in taken:
-            self._attempts.pop(trial, None)
-        return taken
+                for index in sorted(faults, reverse=True):
+                    ran, entry = entries.pop(index)
+                    log.warning("Trial %d's result was refused: %s", ran.trial.id, faults[index])
+                    if "values" in entry:
+                        refused.append(ran)
+                    if "values" in entry and refusal.status != HTTPStatus.CONFLICT:
+                        entries.append((ran, self._entry(replace(ran, outcome=faults[index]))))
+                        outcomes = [other for other in outcomes if other is not ran]
+        for ran in outcomes:
+            if not isinstance(ran.outcome, str):
+                self._forget(ran.trial)
+        return refused
 
-    def report_lost(self, trials: list[int]) -> None:
-        """Hand back trials whose machine has died."""
+    def release(self, trials: list[Trial], lost: bool) -> None:
+        """Hand trials back. They are ``lost`` if their machine has died."""
         for trial in trials:
-            self._attempts.pop(trial, None)
-        self.job.json("POST", "/release", {"ids": trials, "lost": True, **self._own})
+            self._forget(trial)
+        body = {"ids": [trial.id for trial in trials], "lost": lost, "worker": self._worker}
+        self.job.json("POST", "/release", body)
 
     def release_all(self) -> None:
         """Hand back whatever is leased under this worker's name."""
-        self.job.json("POST", "/release", self._own)
+        self.job.json("POST", "/release", {"worker": self._worker})
 
-    def _result(self, trial: int, outcome: list[float] | str) -> Json:
+    def _sender(self) -> Json:
+        return {"worker": self._worker} | ({} if self.nodes is None else {"nodes": self.nodes})
+
+    def _holds(self, trial: Trial) -> bool:
+        return trial.id in self._held and self._held[trial.id].trial == trial
+
+    def _forget(self, trial: Trial) -> int | None:
+        """Give the attempt that it was, if it was held."""
+        with self._lock:
+            return self._held.pop(trial.id).attempt if self._holds(trial) else None
+
+    def _entry(self, ran: Ran) -> Json:
+        trial, outcome = ran.trial, ran.outcome
+        runs = 0 if isinstance(outcome, str) else len(outcome)
+        entry = what_ran(trial) | {"by": {self._worker: runs} if ran.by is None else ran.by}
         if isinstance(outcome, str):
             # Forgotten before it is told, since the trial may then go at once to another thread.
-            return {"id": trial, "error": outcome, "attempt": self._attempts.pop(trial, None)}
-        return {"id": trial, "values": outcome}
+            return entry | {"error": outcome, "attempt": self._forget(trial)}
+        return entry | {"values": outcome}
 
     def _renew(self) -> None:
         took = 0.0
         while not self.stop.wait(heartbeat_pause(self._seconds, took)):
-            held, began = self._attempts.copy(), time.monotonic()
+            held, began = self._held.copy(), time.monotonic()
             with contextlib.suppress(ServiceError):  # The next ask or tell will raise it.
-                for trial in self._heartbeat(list(held)) if held else ():
+                for lost, unwanted in self._heartbeat(held) if held else ():
                     with self._lock:
-                        if self._attempts.get(trial) == held[trial]:  # Else it was leased anew.
-                            self._on_lost(trial)
-                            self._attempts.pop(trial, None)
+                        if self._held.get(lost.trial.id) is lost:  # Else it was leased anew.
+                            del self._held[lost.trial.id]
+                            if unwanted:
+                                self._on_lost(lost.trial)
             took = time.monotonic() - began
 
-    def _heartbeat(self, trials: list[int]) -> list[int]:
+    def _heartbeat(self, held: dict[int, _Held]) -> list[tuple[_Held, bool]]:
+        """The leases that are lost, and whether the work on each should stop."""
         try:
-            return list(self.job.json("POST", "/heartbeat", {"ids": trials, **self._own})["lost"])
+            reply = self.job.json("POST", "/heartbeat", {"ids": list(held), **self._sender()})
         except ServiceError as error:
-            if error.status != HTTPStatus.NOT_FOUND:
+            if error.passing or error.status != HTTPStatus.NOT_FOUND:
                 raise
-            return trials
+            return [(one, True) for one in held.values()]
+        lost, cancelled = [held[number] for number in reply["lost"]], reply["state"] == "cancelled"
+        return [(one, cancelled or self._is_known(one.trial)) for one in lost]
+
+    def _is_known(self, trial: Trial) -> bool:
+        stored = self.job.json("GET", "/trials", after=trial.id - 1, limit=1)["trials"]
+        return list(map(Trial.of, stored)) == [trial]

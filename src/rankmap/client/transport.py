@@ -7,11 +7,13 @@ import secrets
 import threading
 import time
 from dataclasses import dataclass
+from http import HTTPStatus
 from typing import Any, Self
 
 import httpx
 import tenacity
 
+from rankmap.client import recognition
 from rankmap.ranking.errors import InputError, RankmapError
 
 log = logging.getLogger(__name__)
@@ -22,26 +24,27 @@ _LONGEST_PAUSE = 5.0
 _PAGE = 1000
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _TIMEOUT = httpx.Timeout(600, connect=10)
+_WANTS_PASSWORD = (HTTPStatus.UNAUTHORIZED, HTTPStatus.PROXY_AUTHENTICATION_REQUIRED)
 
 
 class ServiceError(RankmapError):
-    """The service refused a request, or never answered (then ``status`` is None)."""
+    """The service refused a request, or never answered. ``status`` is None if nothing did."""
 
-    def __init__(self, message: str, status: int | None = None) -> None:
+    def __init__(self, message: str, status: int | None = None, passing: bool = True) -> None:
         super().__init__(message)
         self.status = status
+        self.passing = passing
+        """Whether the same request may succeed later."""
         self.errors: list[dict[str, Any]] = []
         """The entries at fault in a batch."""
         self.retry_after = 0.0
 
-    @property
-    def passing(self) -> bool:
-        """Whether the same request may succeed later."""
-        return self.status is None or self.status == 408 or self.status >= 502
-
 
 class Transport:
-    """One service's ``/v1``. It may be shared by threads. If ``direct``, no proxy is used."""
+    """One service's ``/v1``. It may be shared by threads. If ``direct``, no proxy is used.
+
+    Only the service's own replies are believed. Anything else is an outage.
+    """
 
     def __init__(self, url: str, token: str | None, patience: float, direct: bool = False) -> None:
         url, token = url.strip(), (token or "").strip()
@@ -56,8 +59,11 @@ class Transport:
         self.url = str(address.copy_with(userinfo=b"")).rstrip("/").removesuffix("/v1")
         self._patience = patience
         self._until: threading.Event | None = None
+        self._reached = threading.Event()
+        self._credentials = _about_credentials(bool(address.userinfo), bool(token))
         self._http = httpx.Client(
             base_url=f"{self.url}/v1",
+            auth=(address.username, address.password) if address.userinfo and not token else None,
             headers={"Authorization": f"Bearer {token}"} if token else {},
             timeout=_TIMEOUT,
             limits=httpx.Limits(max_connections=None),
@@ -77,20 +83,16 @@ class Transport:
         """The status of every job that matches, the newest first."""
         jobs: list[dict[str, Any]] = []
         while True:
-            page = self.json("GET", "/jobs", limit=_PAGE, offset=len(jobs), **query)["jobs"]
+            page = self.send("GET", "/jobs", limit=_PAGE, offset=len(jobs), **query)["jobs"]
             jobs += page
             if len(page) < _PAGE:
                 return jobs
 
-    def json(self, method: str, path: str, body: Any = None, **query: Any) -> Any:
-        response = self.send(method, path, body, **query)
-        try:
-            return response.json()
-        except ValueError:
-            raise ServiceError(f"{self.url} is not a rankmap service", 200) from None
+    def send(self, method: str, path: str, body: Any = None, **query: Any) -> Any:
+        """Send JSON or a table's bytes, and give the reply's JSON or a file's bytes.
 
-    def send(self, method: str, path: str, body: Any = None, **query: Any) -> httpx.Response:
-        """Send JSON, or a table's bytes. Every attempt carries the same ``Idempotency-Key``."""
+        Every attempt carries the same ``Idempotency-Key``.
+        """
         headers = {"Idempotency-Key": secrets.token_hex(16)} if method == "POST" else {}
         if isinstance(body, bytes):
             headers["Content-Type"] = "application/octet-stream"
@@ -119,16 +121,51 @@ class Transport:
             log.warning("Waiting for the service: %s", _failure(state))
         return self._until.is_set()
 
-    def _send_once(self, request: httpx.Request) -> httpx.Response:
+    def _send_once(self, request: httpx.Request) -> Any:
         try:
             response = self._http.send(request)
         except httpx.HTTPError as error:
             raise ServiceError(
                 f"no answer from {self.url} ({error}); is `rankmap serve` running there?"
             ) from None
-        if not response.is_success:
-            raise _refusal(response)
-        return response
+        if recognition.is_file(response):
+            return response.content
+        if (document := recognition.document(response)) is None:
+            failure = self._foreign(response)
+        else:
+            self._reached.set()
+            if response.is_success:
+                return document
+            failure = self._refusal(response.status_code, document)
+        if (asked := response.headers.get("Retry-After", "")).isdecimal():
+            failure.retry_after = min(float(asked), _LONGEST_PAUSE)
+        raise failure
+
+    def _refusal(self, status: int, problem: dict[str, Any]) -> ServiceError:
+        detail = problem["detail"]
+        if status == HTTPStatus.UNAUTHORIZED:
+            detail += " (give the token to Client, or set RANKMAP_TOKEN)" + self._credentials
+        refusal = ServiceError(detail, status, passing=status == HTTPStatus.SERVICE_UNAVAILABLE)
+        refusal.errors = problem.get("errors", [])
+        return refusal
+
+    def _foreign(self, response: httpx.Response) -> ServiceError:
+        """It is waited out, unless it shows a mistake that the caller must mend."""
+        status, mistake = response.status_code, False
+        said = f"{self.url} answered {status} {response.reason_phrase}, not as rankmap does"
+        if response.next_request:
+            said += f": it redirects to {response.next_request.url.copy_with(userinfo=b'')}"
+            mistake = not self._reached.is_set()
+        elif status in _WANTS_PASSWORD:
+            advice = ". Give them as in http://user:password@host"
+            said += f": a proxy wants a user and password{self._credentials or advice}"
+            mistake = not self._reached.is_set()
+        elif status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
+            said += ": raise the proxy's limit, which in nginx is client_max_body_size"
+            mistake = self._until is None
+        else:
+            said += ": it is not a rankmap service, or a proxy can't reach the service"
+        return ServiceError(said, status, passing=not mistake)
 
 
 @dataclass(frozen=True)
@@ -139,10 +176,10 @@ class Routes:
     path: str
 
     def json(self, method: str, route: str, body: Any = None, **query: Any) -> dict[str, Any]:
-        return dict(self.transport.json(method, self.path + route, body, **query))
+        return dict(self.transport.send(method, self.path + route, body, **query))
 
     def content(self, method: str, route: str, **query: Any) -> bytes:
-        return self.transport.send(method, self.path + route, **query).content
+        return bytes(self.transport.send(method, self.path + route, **query))
 
 
 def _plain(value: Any) -> Any:
@@ -157,17 +194,10 @@ def _failure(state: tenacity.RetryCallState) -> ServiceError:
     return error
 
 
-def _refusal(response: httpx.Response) -> ServiceError:
-    status = response.status_code
-    try:
-        problem = response.json()
-        detail, errors = str(problem["detail"]), problem.get("errors", [])
-    except (ValueError, KeyError, TypeError):
-        detail, errors = f"{response.url.host} answered {status} {response.reason_phrase}", []
-    if status == httpx.codes.UNAUTHORIZED:
-        detail += " (give the token to Client, or set RANKMAP_TOKEN)"
-    refusal = ServiceError(detail, status)
-    refusal.errors = errors
-    if (asked := response.headers.get("Retry-After", "")).isdecimal():
-        refusal.retry_after = min(float(asked), _LONGEST_PAUSE)
-    return refusal
+def _about_credentials(in_url: bool, token: bool) -> str:
+    """What became of a user and password in the URL, for a message about a 401."""
+    if not in_url:
+        return ""
+    if token:
+        return ". Those in the URL were not sent, since the token takes their header"
+    return ". The URL's user and password were sent, but they are no token and were not enough"

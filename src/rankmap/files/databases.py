@@ -26,13 +26,15 @@ JOURNALS = ("-wal", "-journal")
 
 _RUNS = "SELECT x, action, count, mean, variance, raw, {} FROM {} WHERE job_id = ? {}"
 _RESULTS = _RUNS.format("seed", "trials", "AND state = 'done' ORDER BY id")
+_IN_BATCHES = _RUNS.format(
+    "seed",
+    "batches JOIN observations USING (job_id)",
+    "AND version IS NOT NULL AND number BETWEEN first AND last ORDER BY version, number",
+)
 _OBSERVED = {
     "0001": _RUNS.format("NULL", "observations", "ORDER BY version"),
-    "0002": _RUNS.format(
-        "seed",
-        "batches JOIN observations USING (job_id)",
-        "AND version IS NOT NULL AND number BETWEEN first AND last ORDER BY version, number",
-    ),
+    "0002": _IN_BATCHES,
+    "0003": _IN_BATCHES,
 }
 _JOBS = """SELECT id, state, runs, observed_runs, content FROM jobs
 JOIN documents ON job_id = id AND documents.name = 'spec'"""

@@ -82,6 +82,7 @@ class Driver:
                         folder.write("trials.csv", job.export())
                 return self._conclude(job, status, drawing)
         finally:
+            folder.require_in_place()  # Whatever else has failed, this would be why.
             _forget_outputs(folder, simulator)
             if not (tried or folder.holds_runs):
                 folder.discard(job_id, results=False)
@@ -110,8 +111,9 @@ class Driver:
                 worker = LocalWorker(Routes(service, f"/jobs/{job.id}"), self.spec, self.simulation)
                 cleanup.callback(worker.stop)
             while True:
+                self.folder.require_in_place()
                 idle = worker is None or worker.ended.is_set()
-                status, ray = job.status(), Status(**service.json("GET", "/status")["dispatcher"])
+                status, ray = job.status(), Status(**service.send("GET", "/status")["dispatcher"])
                 self.watch(status, ray)
                 if status["state"] in ENDED:
                     return

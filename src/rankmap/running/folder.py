@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -84,6 +85,19 @@ class JobFolder:
         draft.write_text(text, encoding="utf-8", newline="")
         draft.replace(self.path / name)
 
+    @property
+    def read_only(self) -> bool:
+        paths = (self.path, self.database)
+        return any(path.exists() and not os.access(path, os.W_OK) for path in paths)
+
+    def require_in_place(self) -> None:
+        """Call it while the folder's job runs."""
+        if not self.database.exists():
+            raise InputError(
+                f"the output folder {self.named} was moved or removed while its job ran. If it was "
+                "moved, the finished runs are in it: give its new name as the output folder to go on"
+            )
+
     def job(self) -> StoredJob | None:
         """The folder's own job. A database with any other is a service's, and is refused."""
         if not (jobs := databases.stored_jobs(self.database)):
@@ -102,10 +116,14 @@ class JobFolder:
         return job
 
     def summary(self) -> dict[str, Any] | None:
-        """``summary.json``, unless a result has been removed or changed since it was written."""
+        """``summary.json``, unless a result has been removed or changed since it was written.
+
+        In a read-only folder it stands even then, since nothing could be written anew.
+        """
         try:
             written = (self.path / "summary.json").stat().st_mtime_ns
-            if any((self.path / name).stat().st_mtime_ns > written for name in RESULTS):
+            changed = ((self.path / name).stat().st_mtime_ns > written for name in RESULTS)
+            if not self.read_only and any(changed):
                 return None
             return dict(json.loads((self.path / "summary.json").read_bytes()))
         except (OSError, ValueError, TypeError):

@@ -51,6 +51,11 @@ def run_job(
     if choices.source is None and (summary := _finished(folder, spec, plan)):
         watch(summary, Status())
         return summary
+    if folder.read_only:
+        raise InputError(
+            f"the output folder {folder.named} is read-only, and its job has more to do. Make it "
+            f"writable, or go on in another with its runs, as in: --out NEW --from {folder.named}"
+        )
 
     with ExitStack() as cleanup:
         local = None if cluster else cleanup.enter_context(closing(LocalSimulation(definition)))

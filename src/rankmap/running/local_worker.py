@@ -4,7 +4,7 @@ import logging
 import threading
 from concurrent.futures import Future, wait
 
-from rankmap.client.leases import LeaseKeeper
+from rankmap.client.leases import LeaseKeeper, Ran
 from rankmap.client.transport import Routes
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.trials.trial import Trial
@@ -59,7 +59,7 @@ class LocalWorker:
                 trials, reply = self._leases.ask(self._batch_size(), wait=1.0)
                 if reply["done"]:
                     return
-                self._finish({t.id: self._start(t) for t in trials})
+                self._finish({self._start(trial): trial for trial in trials})
                 if not trials:
                     self._leases.stop.wait(0.02)
             self._simulation.stop()
@@ -81,15 +81,15 @@ class LocalWorker:
         quick = TELL_SECONDS * self._told / (self._simulation.seconds + 1e-9)
         return max(1, int(min(quick, 4 + BATCH_SHARE * self._told_of_plan, LARGEST_BATCH)))
 
-    def _finish(self, running: dict[int, Future[Outcome]]) -> None:
+    def _finish(self, running: dict[Future[Outcome], Trial]) -> None:
         while running:
             self.asked.set()
-            wait(running.values(), TELL_SECONDS)
+            wait(running, TELL_SECONDS)
             stopping = self._leases.stop.is_set()
             if self._retiring.is_set():
-                running = {trial: one for trial, one in running.items() if not one.cancel()}
-            done = [trial for trial, one in running.items() if one.done()]
-            self._leases.tell({trial: running.pop(trial).result() for trial in done})
+                running = {one: trial for one, trial in running.items() if not one.cancel()}
+            done = [one for one in running if one.done()]
+            self._leases.tell([Ran(running.pop(one), one.result()) for one in done])
             self._told += len(done)
             self._told_of_plan += len(done)
             if stopping:

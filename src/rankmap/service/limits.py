@@ -11,9 +11,11 @@ MAX_OBSERVATIONS = 200_000
 MAX_ACTIVE_JOBS = 100
 """Jobs that are running or paused."""
 MAX_ERRORS = 3
-"""Errors after which a trial has failed for good."""
+"""Errors after which a trial has failed for good, or twice as many while all come from suspects."""
 MAX_LOSSES = 10
 """Lost leases after which a trial has failed for good."""
+MAX_WORKERS_SHOWN = 100
+"""In a job's status, and in the metrics."""
 MAX_ERROR_LENGTH = 4000
 KEY_LIFETIME_SECONDS = 7 * 86400
 """How long the reply to an ``Idempotency-Key`` is kept."""

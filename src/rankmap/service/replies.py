@@ -4,12 +4,13 @@ from datetime import UTC, datetime
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
+from pydantic.json_schema import SkipJsonSchema
 
 from rankmap.files import receipts
 from rankmap.ranking.problem.spec import Budget
 from rankmap.ranking.trials.lifecycle import TrialState
 from rankmap.ranking.trials.trial import TrialKind
-from rankmap.service.store.records import JobRecord, JobState, TrialRecord, unpack
+from rankmap.service.store.records import JobRecord, JobState, TrialRecord, WorkerRecord, unpack
 from rankmap.views.facts import Facts
 
 ResultStatus = Literal["stored", "duplicate", "retry", "failed", "ignored"]
@@ -29,7 +30,24 @@ class TrialCounts(Reply):
     done: int
     failed: int
     withdrawn: int = Field(0, exclude_if=lambda count: not count)
-    """Only once a smaller budget has withdrawn some."""
+    """Only once there are some: by a smaller budget, or as the failures of a broken worker."""
+
+
+class WorkerStatus(Reply):
+    """A named worker, or a Ray node."""
+
+    name: str
+    runs: int
+    errors: int
+    last_seen: datetime
+    set_aside: bool
+    """It fails where other workers succeed, so its errors don't count."""
+    last_error: str | None
+    """The end of its latest error."""
+
+    @classmethod
+    def of(cls, worker: WorkerRecord) -> Self:
+        return cls(**vars(worker), set_aside=worker.set_aside)
 
 
 class JobStatus(Facts, Reply):
@@ -54,6 +72,8 @@ class JobStatus(Facts, Reply):
     """Why the job stopped, or what it waits for or is busy with, in words."""
     last_error: str | None
     """The simulator's latest error."""
+    workers: list[WorkerStatus] | None = Field(None, exclude_if=lambda workers: workers is None)
+    """Up to 100: those set aside, then those with the most errors. A list of jobs leaves it out."""
     stages: list[dict[str, Any]] | None = None
     """A multi-stage job's progress by stage."""
     value: dict[str, Any] | None = None
@@ -64,8 +84,10 @@ class JobStatus(Facts, Reply):
     finished_at: datetime | None
 
     @classmethod
-    def of(cls, job: JobRecord) -> Self:
-        return cls.model_validate({**job.progress, **vars(job), "trials": vars(job)})
+    def of(cls, job: JobRecord, workers: list[WorkerRecord] | None = None) -> Self:
+        shown = None if workers is None else [WorkerStatus.of(worker) for worker in workers]
+        parts = {"trials": vars(job), "workers": shown}
+        return cls.model_validate({**job.progress, **vars(job), **parts})
 
 
 class JobList(Reply):
@@ -90,6 +112,8 @@ class Lease(Reply):
     """How often the trial has been handed out."""
     expires_at: datetime | None
     """When the trial may go to another worker, unless a heartbeat comes."""
+    avoid: SkipJsonSchema[list[str]] = Field([], exclude_if=lambda nodes: not nodes)
+    """Those of the ask's nodes that must not run it."""
 
 
 class Leases(Reply):

@@ -3,22 +3,34 @@
 from typing import Annotated, Any, Self
 
 from pydantic import Field, SkipValidation, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from rankmap.ranking.problem.schema import Name, NotBoolean, Number, Strict
-from rankmap.ranking.problem.spec import MAX_SEED, Count
+from rankmap.ranking.problem.spec import MAX_RUNS, MAX_SEED, Count
 from rankmap.service.limits import MAX_BATCH, MAX_OBSERVATIONS, MAX_POINTS
 
 TrialId = Annotated[int, Field(ge=1, le=MAX_SEED), NotBoolean]
 LeaseSeconds = Annotated[float, Field(gt=0, le=30 * 86400), NotBoolean]
 
 
-class Ask(Strict):
+class FromWorker(Strict):
+    worker: Name | None = None
+    nodes: SkipJsonSchema[Annotated[list[Name], Field(max_length=MAX_BATCH)] | None] = None
+    """Ray's, where the dispatcher holds the leases for them."""
+
+    @property
+    def names(self) -> list[str]:
+        """Those who make the runs."""
+        return self.nodes if self.nodes is not None else [self.worker] if self.worker else []
+
+
+class Ask(FromWorker):
     """A request for trials."""
 
     count: Count = Field(1, ge=1, le=MAX_BATCH)
     """The most trials to hand out."""
     worker: Name | None = None
-    """A name for the asker, shown with its trials."""
+    """A name of the asker's own, by which a broken worker is told from a broken simulator."""
     lease_seconds: LeaseSeconds | None = None
     """The length of these leases, in place of the job's."""
     wait: float = Field(30.0, ge=0, le=300)
@@ -48,6 +60,12 @@ class Result(Runs):
     """The simulator's message. A value that is NaN, infinite or null counts as an error too."""
     attempt: Count | None = Field(None, ge=1, le=MAX_SEED)
     """As handed out. With it, a repeated error never counts against another worker's attempt."""
+    action: Name | None = None
+    """As handed out, like `seed` and `x`. The entry is refused if its trial has another."""
+    seed: Count | None = None
+    x: dict[str, Any] | None = None
+    by: SkipJsonSchema[dict[Name, Annotated[Count, Field(ge=0, le=MAX_RUNS)]] | None] = None
+    """The runs of each worker or node that took part. By default all are the lease holder's."""
 
 
 class Tell(Strict):
@@ -73,7 +91,7 @@ class Observations(Strict):
     observations: list[SkipValidation[Observed]] = Field(min_length=1, max_length=MAX_OBSERVATIONS)
 
 
-class Heartbeat(Strict):
+class Heartbeat(FromWorker):
     """Trials that are still being worked on."""
 
     ids: list[TrialId] = Field(max_length=MAX_BATCH)

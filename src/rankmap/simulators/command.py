@@ -15,10 +15,12 @@ from typing import IO, Any
 from rankmap.simulators.calls import Call
 from rankmap.simulators.definition import PLACEHOLDER, Definition
 from rankmap.simulators.errors import LONGEST_DETAIL, SimulatorError, ending
+from rankmap.simulators.printed import printed_values
 from rankmap.simulators.processes import exit_in_words, run_contained, simulator_environment
 
 TRIAL_PLACEHOLDERS = ("action", "seed", "replicates", "json", "folder")
-_BYTES_A_VALUE = 100
+_LONGEST_OUTPUT = 64 * 2**20
+"""Bytes read from the end of what a call prints."""
 
 
 def is_vectorized(definition: Definition) -> bool:
@@ -62,7 +64,7 @@ def _run(definition: Definition, folder: Path, call: Call) -> list[float]:
                 )
             if status != 0:
                 raise SimulatorError(exit_in_words(status))
-            return _printed_values(_tail(stdout, (call.count + 100) * _BYTES_A_VALUE), call.count)
+            return printed_values(_last_lines(stdout), call.count)
         except subprocess.TimeoutExpired:
             problem = f"timed out after {definition.timeout:g} s"
         except (OSError, SimulatorError) as error:
@@ -87,44 +89,12 @@ def _argument(word: str, values: dict[str, Any], folder: Path) -> str:
     return str(folder / word) if os.path.isfile(folder / word) else word  # noqa: PTH113
 
 
+def _last_lines(file: IO[bytes]) -> str:
+    """Whole lines only, since the end of a number would read as another."""
+    text = _tail(file, _LONGEST_OUTPUT)
+    return text.partition("\n")[2] if file.tell() > _LONGEST_OUTPUT else text
+
+
 def _tail(file: IO[bytes], size: int) -> str:
     file.seek(max(0, file.seek(0, os.SEEK_END) - size))
     return file.read().decode("utf-8-sig", "replace")
-
-
-def _printed_values(output: str, count: int) -> list[float]:
-    """The numbers that end the output. Whatever comes before them is the program's own log."""
-    lines = [line for line in output.splitlines() if line.strip()]
-    for text in (output, *lines[-1:]):
-        if (values := _from_json(text)) is not None:
-            return values
-    values = []
-    while lines and len(values) < count and (numbers := _numbers(lines.pop())):
-        values += reversed(numbers)
-    if len(values) != count:
-        raise SimulatorError(
-            f"expected its output to end with {count} number(s), found {len(values)} in "
-            f"{output.strip()[-200:]!r}"
-        )
-    return values[::-1]
-
-
-def _from_json(text: str) -> Any:
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError):
-        return None
-    if isinstance(document, dict):
-        if document.get("error"):
-            raise SimulatorError(ending(str(document["error"])))
-        return document.get("values", document.get("value"))
-    return document if isinstance(document, list) else None
-
-
-def _numbers(line: str) -> list[float]:
-    """A line of numbers, also as R (``[1] 0.5``) and Fortran (``0.5D+00``) print them."""
-    words = re.sub(r"^\s*\[\d+\]\s", "", line).replace(",", " ").split()
-    try:
-        return [float(word.upper().replace("D", "E")) for word in words]
-    except ValueError:
-        return []

@@ -2,14 +2,15 @@
 
 from functools import cache, partial
 
-from fastapi import FastAPI
-from fastapi.responses import HTMLResponse
+from fastapi import FastAPI, Request
+from fastapi.responses import HTMLResponse, JSONResponse
 
 from rankmap import __version__
 from rankmap.service import web
 from rankmap.service.api import openapi, problems
 from rankmap.service.api.guard import Guard
 from rankmap.service.api.observer import Observer
+from rankmap.service.api.prefix import prefix
 from rankmap.service.api.routes import answers, imports, jobs, operations, workers
 from rankmap.service.parts import Parts
 
@@ -25,6 +26,7 @@ def create_app(parts: Parts) -> FastAPI:
         title="rankmap",
         version=__version__,
         description=_DESCRIPTION,
+        openapi_url=None,
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
@@ -34,6 +36,11 @@ def create_app(parts: Parts) -> FastAPI:
     app.openapi = cache(partial(openapi.document, app))  # type: ignore[method-assign]
     for routes in (jobs, imports, workers, answers, operations, web):
         app.include_router(routes.router)
+
+    @app.api_route("/openapi.json", methods=["GET", "HEAD"], include_in_schema=False)
+    def document(request: Request) -> JSONResponse:
+        # A relative URL holds under any prefix, but not every tool reads one.
+        return JSONResponse(app.openapi() | {"servers": [{"url": prefix(request) or "."}]})
 
     @app.get("/docs", include_in_schema=False)
     def docs() -> HTMLResponse:

@@ -64,7 +64,12 @@ class Guard:
                 403, f"this service doesn't answer to the host {host!r:.100}; see --allow-host"
             )
         if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
-            return problem(403, f"requests from the web page {origin!r:.100} are not allowed")
+            return problem(
+                403,
+                f"requests from the web page {origin!r:.100} are not allowed, as the Host header "
+                f"is {host!r:.100}. A proxy must pass Host on unchanged, with its port: in nginx, "
+                "`proxy_set_header Host $http_host;`",
+            )
         return None
 
     def _check_token(self, headers: Headers, reads: bool) -> Response | None:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from http import HTTPStatus
+from typing import Literal
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -50,6 +51,8 @@ class Problem(Reply):
     """What was received, what was expected, and what to do."""
     errors: list[BadEntry] | None = None
     """The entries at fault in a batch: by their place from 0, or in a table by row."""
+    service: Literal["rankmap"] = "rankmap"
+    """Tells this reply from a proxy's."""
 
 
 def problem(

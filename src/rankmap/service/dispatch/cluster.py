@@ -14,7 +14,6 @@ import ray
 import rankmap
 from rankmap.ranking.errors import RankmapError
 from rankmap.service.dispatch.environment import has_node, head_of
-from rankmap.service.dispatch.shares import Resources
 from rankmap.service.settings import is_loopback
 from rankmap.simulators.processes import usable_cpus
 
@@ -43,10 +42,6 @@ class Cluster:
         else:
             _join(address, scratch)
         self._head = head_of(address or "auto") or head_of(ray.get_runtime_context().gcs_address)
-
-    def nodes(self) -> list[Resources]:
-        """What each live node has. If the head has gone, this waits for a minute."""
-        return [node["Resources"] for node in ray.nodes() if node["Alive"]]
 
     def watch_head(self) -> NoReturn:
         """Raise once the head has gone. Run it on a thread that never waits for Ray."""

@@ -14,6 +14,7 @@ from rankmap.service.dispatch import shares
 from rankmap.service.dispatch.cluster import Cluster
 from rankmap.service.dispatch.feeder import Feeder
 from rankmap.service.dispatch.launcher import Launcher
+from rankmap.service.dispatch.nodes import live_nodes
 from rankmap.service.dispatch.supervisor import Assignment
 
 log = logging.getLogger(__name__)
@@ -35,7 +36,7 @@ class Dispatcher:
         self._assignment, self._cluster, self._report = assignment, cluster, report
         transport = Transport(assignment.url, assignment.token, patience=0, direct=True)
         self._service = transport.until(threading.Event())
-        self._nodes = self._cluster.nodes()
+        self._nodes = live_nodes()
         self._running: set[str] = set()
         self._serving: set[str] = set()
         """The jobs that have a thread. Those no longer running are only finishing their tasks."""
@@ -53,11 +54,11 @@ class Dispatcher:
                 waiting=next(iter(held_up.values()), None),
                 held_up=held_up,
                 nodes=len(self._nodes),
-                cpus=sum(node.get("CPU", 0) for node in self._nodes),
+                cpus=sum(node.resources.get("CPU", 0) for node in self._nodes),
                 tasks=tasks,
             )
             time.sleep(NODES_SECONDS)
-            self._nodes = self._cluster.nodes()
+            self._nodes = live_nodes()
 
     def follow_jobs(self) -> NoReturn:
         while True:
@@ -108,21 +109,22 @@ class Dispatcher:
 
     def _share(self) -> None:
         claims = {job: self._feeders[job].claim for job in self._feeders if job in self._running}
-        for job, quota in shares.quotas(claims, self._nodes).items():
+        nodes = self._nodes
+        for job, quota in shares.quotas(claims, [node.resources for node in nodes]).items():
             needs = claims[job].needs
-            slots = shares.slots(needs, self._nodes)
+            fitting = [node for node in nodes if shares.slots(needs, [node.resources])]
             refusal = None
-            if slots:
+            if fitting:
                 self._held_up.pop(job, None)
             elif self._cluster.embedded:
                 refusal = (
                     f"The simulator needs {_in_words(needs)}, but this machine has "
-                    f"{_in_words({name: self._nodes[0].get(name, 0) for name in needs})}. "
+                    f"{_in_words({name: nodes[0].resources.get(name, 0) for name in needs})}. "
                     "Ask for less, or use a Ray cluster that has it."
                 )
             else:
                 self._hold_up(job, f"job {job} waits for a node with {_in_words(needs)}")
-            self._feeders[job].allow(quota, slots, refusal)
+            self._feeders[job].allow(quota, fitting, refusal)
 
 
 def _in_words(resources: shares.Resources) -> str:

@@ -1,18 +1,21 @@
 """Feeds one job to Ray: tell what has finished, and ask for enough to fill the job's share."""
 
+import contextlib
 import math
 import queue
 import threading
 import time
+from collections import Counter
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 
-from rankmap.client.leases import LeaseKeeper
-from rankmap.client.transport import Routes
+from rankmap.client.leases import LeaseKeeper, Ran
+from rankmap.client.transport import Routes, ServiceError
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.trials.trial import Trial
 from rankmap.service.dispatch import shares
 from rankmap.service.dispatch.launcher import Launcher
+from rankmap.service.dispatch.nodes import Node
 from rankmap.service.dispatch.supervisor import LEASE_SECONDS, WORKER
 from rankmap.service.dispatch.task import TaskResult
 from rankmap.simulators.tasks import Task, Tasks
@@ -30,6 +33,8 @@ class RunningTrial:
 
     trial: Trial
     parts: list[Future[TaskResult]]
+    avoid: set[str]
+    """The nodes that must not run it."""
     began: float = field(default_factory=time.monotonic)
 
     def finished_parts(self) -> list[TaskResult]:
@@ -46,12 +51,15 @@ class Feeder:
 
     def __init__(self, job: Routes, spec: Spec, launcher: Launcher, served: float) -> None:
         self._launcher, self._served = launcher, served
-        self._unwanted: queue.SimpleQueue[int] = queue.SimpleQueue()
+        self._unwanted: queue.SimpleQueue[Trial] = queue.SimpleQueue()
         self._leases = LeaseKeeper(job, WORKER, LEASE_SECONDS, self._unwanted.put)
         self._tasks = Tasks(spec, lambda: job.content("GET", "/policy"))
         self._running: dict[int, RunningTrial] = {}
         self._changed = threading.Event()
-        self._quota = self._slots = 0
+        self._nodes: list[Node] = []
+        self._shunned: set[str] = set()
+        """The nodes that may run none of the latest new trials."""
+        self._quota = 0
         self._starved = False
         self._seconds_a_run: dict[str, float] = {}
         self._seconds_a_task = math.inf
@@ -68,12 +76,18 @@ class Feeder:
         seconds = max([self._seconds_a_task, *ages])
         return shares.Claim(self._launcher.needs, wanted, self._served, seconds)
 
-    def allow(self, quota: int, slots: int, refusal: str | None = None) -> None:
-        """Set the job's share. With a ``refusal``, its tasks can never run, and fail with that."""
+    def allow(self, quota: int, nodes: list[Node], refusal: str | None = None) -> None:
+        """Set the job's share, and the nodes that fit its tasks.
+
+        With a ``refusal``, its tasks can never run, and fail with that.
+        """
+        self._nodes, self._leases.nodes = nodes, [node.name for node in nodes]
+        if usable := self._slots([node for node in nodes if node.name not in self._shunned]):
+            quota = math.ceil(quota * usable / self._slots(nodes))
         if most := self._launcher.most_at_once:
             quota = min(quota, most + 1)  # One more waits for its turn.
         grown = quota > self._quota
-        self._launcher.refusal, self._slots, self._quota = refusal, slots, quota
+        self._launcher.refusal, self._quota = refusal, quota
         if grown:
             self._changed.set()
 
@@ -84,6 +98,7 @@ class Feeder:
             while True:
                 self._changed.clear()
                 self._tell()
+                self._release_stranded()
                 spare = self._quota - self.tasks
                 state = self._ask(spare) if spare > 0 else self._leases.job.json("GET", "")["state"]
                 if state != "running" and not (state == "paused" and self._running):
@@ -91,8 +106,11 @@ class Feeder:
                 self._changed.wait(IDLE_SECONDS)
         finally:
             self._leases.stop.set()
-            for trial_id in list(self._running):
-                self._drop(trial_id)
+            for one in list(self._running.values()):
+                self._drop(one.trial)
+
+    def _slots(self, nodes: list[Node]) -> int:
+        return shares.slots(self._launcher.needs, [node.resources for node in nodes])
 
     def _ask(self, spare: int) -> str:
         """Start tasks for about ``spare`` slots, and return the job's state."""
@@ -100,12 +118,30 @@ class Feeder:
         trials, reply = self._leases.ask(count, wait=ASK_SECONDS)
         self._starved = len(reply["trials"]) < count
         self._drop_unwanted()
+        leases = {lease["id"]: lease for lease in reply["trials"]}
         for trial in trials:
-            parts = list(map(self._launcher.start, self._split(trial, idle=spare // len(trials))))
-            for part in parts:
-                part.add_done_callback(lambda _: self._changed.set())
-            self._running[trial.id] = RunningTrial(trial, parts)
+            avoid = set(leases[trial.id].get("avoid", ()))
+            if leases[trial.id]["attempt"] == 1:
+                self._shunned = avoid
+            self._start(trial, avoid, idle=spare // len(trials))
         return reply["state"]
+
+    def _start(self, trial: Trial, avoid: set[str], idle: int) -> None:
+        if earlier := self._running.get(trial.id):  # The database has been restored.
+            self._drop(earlier.trial)
+        nodes = [node for node in self._nodes if node.name in avoid]
+        parts = [self._launcher.start(task, nodes) for task in self._split(trial, idle)]
+        for part in parts:
+            part.add_done_callback(lambda _: self._changed.set())
+        self._running[trial.id] = RunningTrial(trial, parts, avoid)
+
+    def _release_stranded(self) -> None:
+        """Hand back the trials whose other nodes have all gone, which Ray would hold for ever."""
+        live = {node.name for node in self._nodes}
+        if stranded := [one.trial for one in self._running.values() if live and live <= one.avoid]:
+            for trial in stranded:
+                self._drop(trial)
+            self._leases.release(stranded, lost=False)
 
     def _split(self, trial: Trial, idle: int) -> list[Task]:
         """Split a trial that is known to be long, and before that is known, to use idle slots."""
@@ -117,7 +153,7 @@ class Feeder:
         return tasks
 
     def _tell(self) -> None:
-        outcomes: dict[int, list[float] | str] = {}
+        outcomes: list[Ran] = []
         lost, runs = [], 0
         for one in list(self._running.values()):
             if not (parts := one.finished_parts()):
@@ -127,20 +163,28 @@ class Feeder:
                 self._changed.set()
                 break
             if any(part.lost for part in parts):
-                lost.append(one.trial.id)
+                lost.append(one.trial)
             else:
-                error = next((part.error for part in parts if part.error), None)
-                outcomes[one.trial.id] = error or [value for part in parts for value in part.values]
+                outcomes.append(_joined(one.trial, parts))
                 self._note_times(one.trial.action, parts)
-            self._drop(one.trial.id)
+            self._drop(one.trial)
         self._drop_unwanted()
         if lost:
-            self._leases.report_lost(lost)
-        self._leases.tell(outcomes)
+            self._leases.release(lost, lost=True)
+        for refused in self._leases.tell(outcomes):
+            self._observe(refused)
+
+    def _observe(self, ran: Ran) -> None:
+        """Keep refused runs as observations, unless the job takes none."""
+        seen = {"x": ran.trial.x, "action": ran.trial.action, "seed": ran.trial.seed}
+        with contextlib.suppress(ServiceError):
+            body = {"observations": [seen | {"values": ran.outcome}]}
+            self._leases.job.json("POST", "/observations", body)
 
     def _note_times(self, action: str, parts: list[TaskResult]) -> None:
+        slots = max(1, self._slots(self._nodes))
         for part in parts:
-            self._served += part.seconds / max(1, self._slots)
+            self._served += part.seconds / slots
             if not part.error:
                 self._seconds_a_task, latest = part.seconds, part.seconds / len(part.values)
                 earlier = self._seconds_a_run.get(action, latest)
@@ -150,8 +194,19 @@ class Feeder:
         while not self._unwanted.empty():
             self._drop(self._unwanted.get())
 
-    def _drop(self, trial_id: int) -> None:
+    def _drop(self, trial: Trial) -> None:
         """Forget a trial, and stop what is left of its tasks."""
-        if one := self._running.pop(trial_id, None):
-            for part in one.parts:
+        if trial.id in self._running and self._running[trial.id].trial == trial:
+            for part in self._running.pop(trial.id).parts:
                 part.cancel()
+
+
+def _joined(trial: Trial, parts: list[TaskResult]) -> Ran:
+    """The first error, or else all the values, with the nodes that they came from."""
+    for part in parts:
+        if part.error:
+            return Ran(trial, part.error, {part.node: 0} if part.node else {})
+    by: Counter[str] = Counter()
+    for part in parts:
+        by[str(part.node)] += len(part.values)
+    return Ran(trial, [value for part in parts for value in part.values], by)

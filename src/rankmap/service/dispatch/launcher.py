@@ -2,6 +2,8 @@
 
 import functools
 import logging
+import secrets
+from collections.abc import Sequence
 from concurrent.futures import CancelledError, Future, InvalidStateError, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +12,7 @@ import ray
 from ray import exceptions
 
 from rankmap.ranking.trials.trial import Trial
+from rankmap.service.dispatch import nodes
 from rankmap.service.dispatch.environment import User
 from rankmap.service.dispatch.shares import Resources
 from rankmap.service.dispatch.shipping import CodeFolder, FolderTooLargeError
@@ -47,9 +50,13 @@ class Launcher:
         cpus, gpus, memory = max(definition.cpus, LEAST_CPUS), definition.gpus, definition.memory
         needs = {"CPU": cpus, "GPU": gpus, "memory": int(memory or 0)}
         self.needs: Resources = {name: amount for name, amount in needs.items() if amount}
-        self._remote = (_simulate_and_exit if gpus else _simulate).options(
-            num_cpus=cpus, num_gpus=gpus, memory=self.needs.get("memory")
+        self._options = functools.partial(
+            (_simulate_and_exit if gpus else _simulate).options,
+            num_cpus=cpus,
+            num_gpus=gpus,
+            memory=self.needs.get("memory"),
         )
+        self._anywhere, self._embedded = self._options(), user is not None
         code = None
         if user is None and definition.folder and not (definition.umbridge or definition.bundled):
             try:
@@ -66,14 +73,18 @@ class Launcher:
             except exceptions.RayTaskError as error:
                 raise error.cause from None
 
-    def start(self, task: Task) -> Future[TaskResult]:
+    def start(self, task: Task, avoid: Sequence[nodes.Node]) -> Future[TaskResult]:
         """Cancelling the future kills the task's worker."""
         part: Future[TaskResult] = Future()
+        key, remote = None if self._embedded else secrets.token_hex(8), self._anywhere
+        if avoid:
+            ids = ",".join(node.id for node in avoid)
+            remote = self._options(label_selector={"ray.io/node-id": f"!in({ids})"})
 
         def submit() -> None:
-            ref = self._remote.remote(self._setting, task)
+            ref = remote.remote(self._setting, task, key)
             part.add_done_callback(lambda _: part.cancelled() and ray.cancel(ref, force=True))
-            ref.future().add_done_callback(functools.partial(self._settle, part, task.trial))
+            ref.future().add_done_callback(functools.partial(self._settle, part, task.trial, key))
 
         def take_turn() -> None:
             with suppress(CancelledError, InvalidStateError):
@@ -93,7 +104,13 @@ class Launcher:
             submit()
         return part
 
-    def _settle(self, part: Future[TaskResult], trial: Trial, ended: Future[TaskResult]) -> None:
+    def _settle(
+        self, part: Future[TaskResult], trial: Trial, key: str | None, ended: Future[TaskResult]
+    ) -> None:
+        node = None
+        if key and ended.exception():
+            node = nodes.signer(key)
+            nodes.unsign(key)
         with suppress(InvalidStateError):  # It has been cancelled.
             match ended.exception():
                 case None:
@@ -101,10 +118,10 @@ class Launcher:
                 case exceptions.NodeDiedError() | exceptions.ObjectLostError():
                     part.set_result(TaskResult([], 0.0, "its node was lost", lost=True))
                 case exceptions.WorkerCrashedError():
-                    part.set_result(
-                        TaskResult([], 0.0, at_trial(trial, died(self.definition.timeout)))
-                    )
+                    reason = died(self.definition.timeout)
+                    part.set_result(TaskResult([], 0.0, at_trial(trial, reason), node=node))
                 case exceptions.RayError() as error:
-                    part.set_result(TaskResult([], 0.0, at_trial(trial, ending(str(error)))))
+                    reason = ending(str(error))
+                    part.set_result(TaskResult([], 0.0, at_trial(trial, reason), node=node))
                 case error:
                     part.set_exception(error)

@@ -3,11 +3,12 @@
 import functools
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import ray
 
+from rankmap.service.dispatch import nodes
 from rankmap.service.dispatch.environment import User
 from rankmap.simulators import lineage
 from rankmap.simulators.definition import Definition
@@ -35,9 +36,21 @@ class TaskResult:
     error: str | None = None
     lost: bool = False
     """The task went down with its node, which is not the simulator's fault."""
+    node: str | None = None
+    """Where it ran, if that is known."""
 
 
-def simulate(setting: Setting, task: Task) -> TaskResult:
+def simulate(setting: Setting, task: Task, key: str | None) -> TaskResult:
+    """Under ``key``, the dispatcher finds this node's name if the task crashes."""
+    if key:
+        nodes.sign(key)
+    result = _simulate(setting, task)
+    if key:
+        nodes.unsign(key)
+    return replace(result, node=nodes.own_name())
+
+
+def _simulate(setting: Setting, task: Task) -> TaskResult:
     definition = setting.definition
     if setting.user:
         setting.user.restore()

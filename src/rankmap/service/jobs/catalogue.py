@@ -9,6 +9,7 @@ from rankmap.ranking.trials.lifecycle import TrialState
 from rankmap.service.dispatch.supervisor import Supervisor
 from rankmap.service.jobs import lifecycle, observations
 from rankmap.service.jobs.idempotency import Key, remember, replay
+from rankmap.service.limits import MAX_WORKERS_SHOWN
 from rankmap.service.loop.loops import Loops
 from rankmap.service.replies import (
     History,
@@ -20,7 +21,7 @@ from rankmap.service.replies import (
 )
 from rankmap.service.store import queue
 from rankmap.service.store.database import Database
-from rankmap.service.store.records import JobRecord, JobState
+from rankmap.service.store.records import JobRecord, JobState, WorkerRecord
 from rankmap.service.store.transaction import Transaction
 from rankmap.simulators.problems import PROBLEMS
 from rankmap.simulators.registry import Registry
@@ -52,7 +53,7 @@ class Catalogue:
             if first := replay(store, key, JobStatus):
                 return first
             job = lifecycle.create(store, spec, paused)
-            reply = remember(store, key, job.id, JobStatus.of(job))
+            reply = remember(store, key, job.id, JobStatus.of(job, []))
         self._changed(job, "job created")
         return reply
 
@@ -94,7 +95,8 @@ class Catalogue:
 
     def status(self, job_id: str) -> JobStatus:
         with self._database.read() as store:
-            return self._status(store.job(job_id))
+            job = store.job(job_id)
+            return self._status(job, store.worst_workers(job.id, MAX_WORKERS_SHOWN))
 
     def page(self, state: JobState | None, limit: int, offset: int) -> JobList:
         with self._database.read() as store:
@@ -127,13 +129,14 @@ class Catalogue:
             if not job.over and (job.queued or job.leased):
                 queue.withdraw_excess(store, job, store.spec(job))
             store.save_job(job)
+            workers = store.worst_workers(job.id, MAX_WORKERS_SHOWN)
         self._changed(job, event)
-        return self._status(job)
+        return self._status(job, workers)
 
-    def _status(self, job: JobRecord) -> JobStatus:
+    def _status(self, job: JobRecord, workers: list[WorkerRecord] | None = None) -> JobStatus:
         if job.needs_ray and job.message is None:
             job.message = self._missing_simulator(job) or self._supervisor.why_waiting(job.id)
-        return JobStatus.of(job)
+        return JobStatus.of(job, workers)
 
     def _missing_simulator(self, job: JobRecord) -> str | None:
         if job.simulator in PROBLEMS or job.simulator in self._registry.definitions:

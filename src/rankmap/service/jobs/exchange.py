@@ -4,7 +4,8 @@ import logging
 from functools import partial
 from typing import Any
 
-from rankmap.service.jobs import leases, observations, results
+from rankmap.service.errors import StateError
+from rankmap.service.jobs import leases, observations, offers, results
 from rankmap.service.jobs.idempotency import Key, R, remember, replay
 from rankmap.service.loop.job_loop import TrialRequest
 from rankmap.service.loop.loops import Loops
@@ -12,7 +13,7 @@ from rankmap.service.metrics import Metrics
 from rankmap.service.replies import Extended, Leases, Receipt, Released
 from rankmap.service.requests import Ask, Heartbeat, Release
 from rankmap.service.store.database import Database
-from rankmap.service.store.records import JobRecord
+from rankmap.service.store.records import JobRecord, WorkerRecord
 from rankmap.service.store.transaction import Transaction
 
 log = logging.getLogger(__name__)
@@ -34,13 +35,17 @@ class Exchange:
             if first := replay(store, key, Leases):
                 return first
             leases.expire(store, job, may_fail=False)
-            leased, wanted = job.leased, job.room(ask.count)
-            reply = _hand_out(ask, key, store, job) if job.queued >= wanted else None
+            offer = offers.offer(store, job, ask)
+            if offer.set_aside:
+                raise StateError(_why_set_aside(offer.set_aside, offer.rest))
+            leased, wanted = job.leased, 0 if offer.rest else job.room(ask.count)
+            enough = len(offer.trials) >= wanted
+            reply = _hand_out(ask, key, store, job, offer) if enough else None
         if wanted:
             self._loops.note_ask(job, leased)
         if reply is not None:
             return reply
-        request = TrialRequest(ask.count, partial(_lease, ask, key))
+        request = TrialRequest(ask.count, partial(_lease, ask, key), job.queued - len(offer.trials))
         self._loops.ask(job_id, request)
         return request
 
@@ -94,10 +99,22 @@ class Exchange:
 
 def _lease(ask: Ask, key: Key | None, store: Transaction, job: JobRecord) -> Leases:
     """A repeat of the request may have been answered while this one waited."""
-    return replay(store, key, Leases) or _hand_out(ask, key, store, job)
+    return replay(store, key, Leases) or _hand_out(
+        ask, key, store, job, offers.offer(store, job, ask)
+    )
 
 
-def _hand_out(ask: Ask, key: Key | None, store: Transaction, job: JobRecord) -> Leases:
-    reply = leases.hand_out(store, job, ask)
+def _why_set_aside(worker: WorkerRecord, seconds: float) -> str:
+    return (
+        f"worker {worker.name!r} is set aside, because it fails on trials that other workers then "
+        f"complete. The last of its {worker.errors:,} errors: {worker.last_error}\n"
+        f"Mend it and start it again. Under the same name, it may ask again in {seconds:.0f} s."
+    )
+
+
+def _hand_out(
+    ask: Ask, key: Key | None, store: Transaction, job: JobRecord, offer: offers.Offer
+) -> Leases:
+    reply = leases.hand_out(store, job, ask, offer)
     # An empty reply changed nothing, and keeping it would make every idle poll a write.
     return remember(store, key, job.id, reply) if reply.trials else reply

@@ -2,6 +2,8 @@
 
 import time
 
+from rankmap.service.jobs.fleet import Fleet
+from rankmap.service.jobs.offers import Offer
 from rankmap.service.limits import MAX_LOSSES
 from rankmap.service.replies import Extended, Lease, Leases, moment
 from rankmap.service.requests import Ask, Heartbeat, Release
@@ -10,19 +12,20 @@ from rankmap.service.store.records import JobRecord, TrialRecord
 from rankmap.service.store.transaction import Transaction
 
 _RETRY_SECONDS = {"running": 0.5, "paused": 2.0}
+_LONGEST_RETRY = 5.0
 
 
-def hand_out(store: Transaction, job: JobRecord, ask: Ask) -> Leases:
-    """Lease queued trials, oldest first, so that a lost one goes out before any new one."""
-    count = min(job.room(ask.count), job.queued)
+def hand_out(store: Transaction, job: JobRecord, ask: Ask, offer: Offer) -> Leases:
+    """Lease the trials on offer."""
+    ids, retry = [trial["id"] for trial in offer.trials], _RETRY_SECONDS.get(job.state)
     seconds = ask.lease_seconds or job.lease_seconds
-    trials = store.lease(job.id, count, ask.worker, seconds) if count else []
-    job.queued, job.leased = job.queued - len(trials), job.leased + len(trials)
+    ends = moment(store.lease(job.id, ids, ask.worker, seconds)) if ids else None
+    job.queued, job.leased = job.queued - len(ids), job.leased + len(ids)
     return Leases(
-        trials=[Lease(**trial) for trial in trials],
+        trials=[Lease(**trial, expires_at=ends) for trial in offer.trials],
         done=job.over,
         state=job.state,
-        retry_after=None if trials else _RETRY_SECONDS.get(job.state),
+        retry_after=None if ids or not retry else max(retry, min(offer.rest, _LONGEST_RETRY)),
     )
 
 
@@ -37,6 +40,9 @@ def extend(store: Transaction, job: JobRecord, heartbeat: Heartbeat) -> Extended
             trial.lease_seconds, trial.expires_at = seconds, time.time() + seconds
             kept[trial.id] = trial
     store.save_trials(kept.values())
+    fleet = Fleet(store, job)
+    fleet.seen(heartbeat.names)
+    fleet.save()
     return Extended(
         extended=sorted(kept),
         lost=sorted(set(heartbeat.ids) - set(kept)),
@@ -58,6 +64,10 @@ def release(store: Transaction, job: JobRecord, request: Release) -> list[int]:
         if request.lost:
             _count_loss(job, trial)
     _save(store, job, trials)
+    if ids is None and request.worker:
+        fleet = Fleet(store, job)
+        fleet.left(request.worker)
+        fleet.save()
     return [trial.id for trial in trials]
 
 

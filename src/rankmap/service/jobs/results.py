@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 from rankmap.files.entries import Entry
 from rankmap.ranking.errors import ConflictError, InputError
@@ -13,7 +13,8 @@ from rankmap.ranking.trials.lifecycle import OPEN, judge
 from rankmap.ranking.trials.trial import Failure, Observation, Summary, finite_values
 from rankmap.service.errors import BadEntry, BatchError, StateError
 from rankmap.service.jobs import lifecycle, observations
-from rankmap.service.limits import MAX_ERROR_LENGTH, MAX_ERRORS
+from rankmap.service.jobs.fleet import Fleet
+from rankmap.service.limits import MAX_ERROR_LENGTH
 from rankmap.service.replies import Receipt
 from rankmap.service.requests import Result, Tell
 from rankmap.service.store import queue
@@ -28,6 +29,7 @@ from rankmap.service.store.records import (
 from rankmap.service.store.transaction import Transaction
 
 _OBSERVED = "the budget has no room for this late result, so it is kept as an observation"
+_RESTORED = ". If the database has been restored since the ask, import the runs as observations"
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,10 @@ class Report:
     outcome: Summary | Failure
     raw: bytes | None = None
     attempt: int | None = None
+    ran: dict[str, Any] = field(default_factory=dict)
+    """The fields of the trial that its worker ran, as far as it says."""
+    by: dict[str, int] | None = None
+    """Each worker's runs, if it is known who made them."""
 
 
 @dataclass(frozen=True)
@@ -70,16 +76,23 @@ class Batch:
 
 
 def _report(result: Result) -> Report:
+    ran = {
+        key: said for key in ("action", "seed", "x") if (said := getattr(result, key)) is not None
+    }
+    return Report(result.id, *_outcome(result), result.attempt, ran, result.by)
+
+
+def _outcome(result: Result) -> tuple[Summary | Failure, bytes | None]:
     if result.error is not None:
         if not isinstance(result.error, str):
             raise InputError(f"error: expected a message, received {result.error!r:.60}")
         if any(part is not None for part in (result.values, *result.summary.values())):
             raise InputError("give either an error or the runs, not both")
-        return Report(result.id, Failure(result.error), attempt=result.attempt)
+        return Failure(result.error), None
     if problem := _not_a_number(result):
-        return Report(result.id, Failure(problem), attempt=result.attempt)
+        return Failure(problem), None
     values = None if result.values is None else finite_values(result.values)
-    return Report(result.id, Summary.of(values, **result.summary), pack(values))
+    return Summary.of(values, **result.summary), pack(values)
 
 
 def _not_a_number(result: Result) -> str | None:
@@ -105,12 +118,16 @@ def tell(
         store.save_trials(trials.values())
         return queue.account(job, store.spec(job), store.open_trials(job.id))
 
-    receipts, bad, conflicts = [], [], 0
+    fleet, receipts, bad, conflicts = Fleet(store, job), [], [], 0
     for place, report in zip(rows or itertools.count(), reports, strict=False):
         try:
-            if report.id not in trials:
-                raise InputError(f"job {job.id} has no trial {report.id}; use an id from an ask")
-            receipts.append(_apply(store, job, trials[report.id], report, account))
+            trial = _its_trial(job, report, trials.get(report.id))
+            if isinstance(report.outcome, Failure):
+                receipts.append(_apply_error(job, fleet, trial, report, report.outcome.message))
+                continue
+            receipts.append(_apply(store, job, trial, report.outcome, report.raw, account))
+            if receipts[-1].status == "stored":
+                fleet.succeeded(trial, _makers(report, trial, report.outcome.count))
         except (InputError, StateError) as error:
             bad.append(BadEntry(place, report.id, str(error)))
             conflicts += isinstance(error, ConflictError | StateError)
@@ -120,20 +137,48 @@ def tell(
         observations.accept(store, job, written, batch.observed.runs)
         job.message = f"Fitting the model to {job.observed_runs:,} imported runs."
     store.save_trials(trials.values())
+    fleet.save()
     store.save_job(job)
     return receipts
+
+
+def _its_trial(job: JobRecord, report: Report, trial: TrialRecord | None) -> TrialRecord:
+    if trial is None and not report.ran:
+        raise InputError(f"job {job.id} has no trial {report.id}; use an id from an ask")
+    if trial is None:
+        raise ConflictError(f"job {job.id} has no trial {report.id}{_RESTORED}")
+    for key, said in report.ran.items():
+        if not _same(said, own := getattr(trial, key)):
+            raise ConflictError(
+                f"trial {trial.id} has the {key} {own!r}, not {said!r:.200}{_RESTORED}"
+            )
+    return trial
+
+
+def _same(said: Any, own: Any) -> bool:
+    """Some JSON writers round a state's numbers to 15 digits."""
+    if isinstance(own, dict):
+        return said.keys() == own.keys() and all(_same(said[key], own[key]) for key in own)
+    if isinstance(own, float) and isinstance(said, float):
+        return math.isclose(said, own, rel_tol=1e-12)
+    return bool(said == own)
+
+
+def _makers(report: Report, trial: TrialRecord, runs: int) -> dict[str, int]:
+    if report.by is not None:
+        return report.by
+    return {trial.worker: runs} if trial.worker else {}
 
 
 def _apply(
     store: Transaction,
     job: JobRecord,
     trial: TrialRecord,
-    report: Report,
+    summary: Summary,
+    raw: bytes | None,
     account: Callable[[], Account],
 ) -> Receipt:
-    if isinstance(report.outcome, Failure):
-        return _apply_error(job, trial, report.outcome.message, report.attempt or trial.attempt)
-    result, earlier = replace(report.outcome, head=unpack(report.raw)), trial.summary
+    result, earlier = replace(summary, head=unpack(raw)), trial.summary
     if trial.state in ("failed", "withdrawn"):
         earlier = store.late_result(job.id, trial.id)
     verdict = judge(trial.trial, trial.state, result, earlier, account)
@@ -141,13 +186,13 @@ def _apply(
         return Receipt(id=trial.id, status="duplicate")
     if verdict == "observe":
         batch = store.new_batch(job.id, 1, trial.id)
-        row = observation_row(Observation(trial.x, trial.action, result, trial.seed), report.raw)
+        row = observation_row(Observation(trial.x, trial.action, result, trial.seed), raw)
         store.add_observations(job.id, batch.first, [row])
         observations.accept(store, job, batch, result.count)
         return Receipt(id=trial.id, status="stored", detail=_OBSERVED)
     lifecycle.accept_data(job)
     trial.count, trial.mean, trial.variance = result.count, result.mean, result.variance
-    trial.raw = report.raw
+    trial.raw = raw
     for action, runs in charge(trial.trial, result.count).items():
         job.runs += runs
         job.runs_by_action[action] = job.runs_by_action.get(action, 0) + runs
@@ -155,15 +200,18 @@ def _apply(
     return Receipt(id=trial.id, status="stored")
 
 
-def _apply_error(job: JobRecord, trial: TrialRecord, message: str, attempt: int) -> Receipt:
+def _apply_error(
+    job: JobRecord, fleet: Fleet, trial: TrialRecord, report: Report, message: str
+) -> Receipt:
+    attempt = report.attempt or trial.attempt
     if trial.erred_attempt == attempt > 0:
         return Receipt(id=trial.id, status="duplicate")
     if job.over or trial.state not in OPEN or attempt != trial.attempt:
         reason = "the trial has an outcome or another worker, or the job is over"
         return Receipt(id=trial.id, status="ignored", detail=reason)
     job.last_error = trial.error = _storable(message)
-    trial.errors, trial.erred_attempt = trial.errors + 1, attempt
-    if trial.errors < MAX_ERRORS:
+    trial.erred_attempt = attempt
+    if not fleet.erred(trial, next(iter(_makers(report, trial, 0)), None)):
         queue.move(job, trial, "queued")
         return Receipt(id=trial.id, status="retry", detail=trial.error)
     queue.move(job, trial, "failed")

@@ -37,6 +37,8 @@ class TrialRequest:
 
     count: int
     lease: Callable[[Transaction, JobRecord], Any]
+    passed_over: int = 0
+    """Queued trials that wait for another worker."""
     reply: Future[Any] = field(default_factory=Future)
 
 
@@ -110,7 +112,8 @@ class JobLoop:
         # Abandoned asks may all be one worker's retries, so only the largest of them counts.
         waiting = sum(ask.count for ask in asks if not ask.reply.cancelled())
         asked = job.room(max([waiting, *(ask.count for ask in asks)]))
-        return min(max(0, asked - job.queued) + self.prefetch.shortfall(job, asked), _MOST_CHOSEN)
+        ready = max(0, job.queued - max((ask.passed_over for ask in asks), default=0))
+        return min(max(0, asked - ready) + self.prefetch.shortfall(job, asked), _MOST_CHOSEN)
 
     def _open(self, job: JobRecord) -> None:
         with self._database.read() as store:
@@ -178,7 +181,7 @@ class JobLoop:
         with self._database.write() as store:
             job = store.job(job.id) if step is None else self._save(store, job, step)
             for ask in asks:
-                if more and job.queued < job.room(ask.count):
+                if more and job.queued - ask.passed_over < job.room(ask.count):
                     continue
                 if ask.reply.running() or ask.reply.set_running_or_notify_cancel():
                     try:

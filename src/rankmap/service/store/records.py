@@ -94,6 +94,9 @@ class TrialRecord:
     erred_attempt: int = 0
     """The last attempt that reported an error, by which a repeated report is known."""
     errors: int = 0
+    """Not counting those of workers that were set aside."""
+    erred_by: list[str] = field(default_factory=list)
+    """The workers' names, with "" for one that gave none."""
     losses: int = 0
     worker: str | None = None
     lease_seconds: float | None = None
@@ -119,6 +122,32 @@ class TrialRecord:
     @property
     def outcome(self) -> Summary | Failure | None:
         return Failure(self.error or "") if self.state == "failed" else self.summary
+
+
+@dataclass
+class WorkerRecord:
+    """A named worker or a Ray node, as one job knows it."""
+
+    job_id: str
+    name: str
+    last_seen: float = 0.0
+    present_until: float = 0.0
+    """When others stop waiting for it, unless it holds a lease."""
+    runs: Long = 0
+    errors: Long = 0
+    tallies: dict[str, Any] = field(default_factory=dict)
+    """A ``Tally`` for each action that it has tried."""
+    last_error: str | None = None
+    """Only the end, where the cause usually stands."""
+    erred_at: float | None = None
+    """When its last attempt ended, if that was an error."""
+    set_aside_at: float | None = None
+    rests_until: float = 0.0
+    """When one that is set aside may try again."""
+
+    @property
+    def set_aside(self) -> bool:
+        return self.set_aside_at is not None
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ _TYPES: dict[Any, Any] = {
     float: sa.Double,
     bytes: sa.LargeBinary,
     dict: sa.JSON,
+    list: sa.JSON,
 }
 
 
@@ -36,6 +37,7 @@ def _table(name: str, record: type, key: list[str], derived: tuple[str, ...] = (
 
 jobs = _table("jobs", records.JobRecord, ["id"], derived=("queued", "leased"))
 trials = _table("trials", records.TrialRecord, ["job_id", "id"])
+workers = _table("workers", records.WorkerRecord, ["job_id", "name"])
 observations = _table("observations", records.ObservationRecord, ["job_id", "number"])
 batches = _table("batches", records.BatchRecord, ["job_id", "first"])
 documents = _table("documents", records.Document, ["job_id", "name"])

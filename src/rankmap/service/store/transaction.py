@@ -20,9 +20,18 @@ from rankmap.service.store.records import (
     ObservationRow,
     ReplyRecord,
     TrialRecord,
+    WorkerRecord,
     unpack,
 )
-from rankmap.service.store.schema import batches, documents, jobs, observations, replies, trials
+from rankmap.service.store.schema import (
+    batches,
+    documents,
+    jobs,
+    observations,
+    replies,
+    trials,
+    workers,
+)
 
 R = TypeVar("R")
 
@@ -54,12 +63,16 @@ _OUTCOMES = select(
     trials.c.version.between(bindparam("first"), bindparam("last")),
 )
 _QUEUED = _PAGE_IN_STATE.with_only_columns(*_ISSUED.selected_columns).add_columns(
-    (trials.c.attempt + 1).label("attempt")
+    (trials.c.attempt + 1).label("attempt"), trials.c.erred_by
 )
+_QUEUED_IF_ERRED = {
+    None: _QUEUED,
+    True: _QUEUED.where(trials.c.erred_attempt > 0),
+    False: _QUEUED.where(trials.c.erred_attempt == 0),
+}
 _LEASE = (
     trials.update()
-    .filter_by(job_id=bindparam("job"), state="queued")
-    .where(trials.c.id <= bindparam("last"))
+    .where(trials.c.job_id == bindparam("job"), trials.c.id.in_(bindparam("ids", expanding=True)))
     .values(state="leased", attempt=trials.c.attempt + 1)
 )
 _EXPIRED = select(trials).where(trials.c.expires_at <= bindparam("now"))
@@ -67,6 +80,21 @@ _SAVE_TRIAL = trials.update().where(
     trials.c.job_id == bindparam("job"), trials.c.id == bindparam("trial")
 )
 _TRIAL_CHANGES = [c.name for c in trials.c if c.name not in ("job_id", *Trial.__annotations__)]
+
+_WORKERS = select(workers).where(workers.c.job_id == bindparam("job"))
+_NAMED = _WORKERS.where(workers.c.name.in_(bindparam("names", expanding=True)))
+_IN_SERVICE = _WORKERS.where(workers.c.set_aside_at.is_(None)).limit(bindparam("limit"))
+_HOLDERS = select(trials.c.worker).filter_by(job_id=bindparam("job"), state="leased")
+_PRESENT = _IN_SERVICE.where(
+    (workers.c.present_until > bindparam("now")) | workers.c.name.in_(_HOLDERS)
+).order_by(workers.c.erred_at.is_not(None), workers.c.last_seen.desc())
+_PROVEN = _IN_SERVICE.where(workers.c.runs > 0).order_by(workers.c.last_seen.desc())
+_WORST_FIRST = (workers.c.set_aside_at.is_(None), workers.c.errors.desc(), workers.c.runs.desc())
+_WORST = _WORKERS.order_by(*_WORST_FIRST, workers.c.name).limit(bindparam("limit"))
+_SAVE_WORKER = workers.update().where(
+    workers.c.job_id == bindparam("job"), workers.c.name == bindparam("worker")
+)
+_WORKER_CHANGES = [column.name for column in workers.c if not column.primary_key]
 
 _OBSERVATIONS = (
     select(observations)
@@ -177,15 +205,20 @@ class Transaction:
         """Of all jobs, since a search within one would go through all its leases."""
         return self._read(TrialRecord, _EXPIRED, now=now)
 
-    def lease(self, job_id: str, count: int, worker: str | None, seconds: float) -> list[Any]:
-        """Lease the ``count`` oldest queued trials, and give the fields of each lease.
+    def queued(self, job_id: str, count: int, erred: bool | None = None) -> list[dict[str, Any]]:
+        """The oldest, or the oldest that have or haven't ``erred``, as the fields of their leases.
 
-        It makes no records, because other jobs' writes wait while it leases thousands.
+        It makes no records, because other jobs' writes wait while thousands are leased.
         """
-        found = self._read(dict, _QUEUED, job=job_id, state="queued", after=0, limit=count)
-        terms = {"worker": worker, "lease_seconds": seconds, "expires_at": time.time() + seconds}
-        self._execute(_LEASE, {"job": job_id, "last": found[-1]["id"], **terms})
-        return [trial | terms for trial in found]
+        query = _QUEUED_IF_ERRED[erred]
+        return self._read(dict, query, job=job_id, state="queued", after=0, limit=count)
+
+    def lease(self, job_id: str, ids: list[int], worker: str | None, seconds: float) -> float:
+        """Give the time at which the leases end."""
+        ends = time.time() + seconds
+        terms = {"worker": worker, "lease_seconds": seconds, "expires_at": ends}
+        self._execute(_LEASE, {"job": job_id, "ids": ids, **terms})
+        return ends
 
     def add_trials(self, records: Sequence[TrialRecord]) -> None:
         if records:
@@ -199,6 +232,44 @@ class Transaction:
         ]
         if changes:
             self._execute(_SAVE_TRIAL, changes)
+
+    def workers_named(self, job_id: str, names: list[str]) -> list[WorkerRecord]:
+        return self._read(WorkerRecord, _NAMED, job=job_id, names=names)
+
+    def present_workers(self, job_id: str, now: float, limit: int) -> list[WorkerRecord]:
+        """Not set aside, and expected back. Those whose last attempt was an error come last."""
+        return self._read(WorkerRecord, _PRESENT, job=job_id, now=now, limit=limit)
+
+    def proven_workers(self, job_id: str, limit: int) -> list[WorkerRecord]:
+        """Not set aside, and with runs. The last seen come first."""
+        return self._read(WorkerRecord, _PROVEN, job=job_id, limit=limit)
+
+    def worst_workers(self, job_id: str, limit: int) -> list[WorkerRecord]:
+        """Those that are set aside come first, and then those with the most errors."""
+        return self._read(WorkerRecord, _WORST, job=job_id, limit=limit)
+
+    def worker_totals(self, since: float, limit: int) -> list[Any]:
+        """Names, runs, errors and jobs that set them aside, over all jobs. The worst come first."""
+        runs, errors = func.sum(workers.c.runs), func.sum(workers.c.errors)
+        set_aside = func.count(workers.c.set_aside_at)
+        query = select(workers.c.name, runs, errors, set_aside).where(workers.c.last_seen > since)
+        query = query.group_by(workers.c.name).order_by(
+            set_aside.desc(), errors.desc(), runs.desc()
+        )
+        return list(self._execute(query.limit(limit)))
+
+    def add_workers(self, records: Sequence[WorkerRecord]) -> None:
+        if records:
+            self._execute(workers.insert(), [vars(record) for record in records])
+
+    def save_workers(self, records: Iterable[WorkerRecord]) -> None:
+        changes = [
+            {"job": record.job_id, "worker": record.name}
+            | {name: getattr(record, name) for name in _WORKER_CHANGES}
+            for record in records
+        ]
+        if changes:
+            self._execute(_SAVE_WORKER, changes)
 
     def batches(self, job: JobRecord, since: int = 0) -> list[BatchRecord]:
         """Those accepted after version ``since``, in that order."""

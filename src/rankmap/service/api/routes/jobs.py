@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from rankmap.files.exports import write_trials
 from rankmap.ranking.problem.spec import MAX_SEED, Budget, Spec
@@ -10,6 +10,7 @@ from rankmap.ranking.trials.lifecycle import TrialState
 from rankmap.service.api.downloads import csv_file, json_reply
 from rankmap.service.api.openapi import gives, takes
 from rankmap.service.api.parameters import IdempotencyKey, JobId, Received, Service
+from rankmap.service.api.prefix import prefix
 from rankmap.service.jobs.idempotency import Key
 from rankmap.service.limits import MAX_BATCH
 from rankmap.service.replies import History, JobList, JobStatus, TrialPage
@@ -25,13 +26,14 @@ _NEWER_KEYS = ("outcome", "loss_bound", "shared_seeds", "step", "position")
 def create_job(
     service: Service,
     body: Received,
+    request: Request,
     response: Response,
     paused: Annotated[bool, Query(description="To import past runs first.")] = False,
     key: IdempotencyKey = None,
 ) -> JobStatus:
     """Start a job. If its spec names no simulator, external workers run its trials."""
     job = service.catalogue.create(body.parse(Spec), paused, Key.of(key, body))
-    response.headers["Location"] = f"{router.prefix}/{job.id}"
+    response.headers["Location"] = f"{prefix(request)}{router.prefix}/{job.id}"
     return job
 
 

@@ -1,5 +1,6 @@
 """Routes about the service itself."""
 
+import time
 from dataclasses import asdict
 from typing import get_args
 
@@ -11,11 +12,15 @@ from rankmap import __version__
 from rankmap.service.api.openapi import gives
 from rankmap.service.api.parameters import Service
 from rankmap.service.errors import StoreError, UnavailableError
+from rankmap.service.limits import MAX_WORKERS_SHOWN
 from rankmap.service.parts import Parts
 from rankmap.service.replies import Health, ServiceStatus, SimulatorList
 from rankmap.service.store.records import JobState
 
 router = APIRouter(tags=["service"])
+
+_RECENT_SECONDS = 86400
+"""For how long the metrics show a worker that has gone."""
 
 
 @router.get("/v1/simulators")
@@ -57,6 +62,11 @@ def get_metrics(service: Service) -> Response:
             metrics.jobs.labels(state).set(count)
         with service.database.read() as store:
             running = store.jobs("running")
+            workers = store.worker_totals(time.time() - _RECENT_SECONDS, MAX_WORKERS_SHOWN)
+        metrics.workers.clear()
+        for name, *totals in workers:
+            for quantity, total in zip(("runs", "errors", "set_aside"), totals, strict=True):
+                metrics.workers.labels(name, quantity).set(total)
         metrics.trials.labels("queued").set(sum(job.queued for job in running))
         metrics.trials.labels("leased").set(sum(job.leased for job in running))
         metrics.database.set(service.database.fault is None)

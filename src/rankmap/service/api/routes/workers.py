@@ -25,7 +25,7 @@ router = APIRouter(prefix="/v1/jobs/{id}", tags=["workers"])
 @router.post(
     "/ask",
     response_model=Leases,
-    responses=gives(files=("text/csv",)),
+    responses=gives(409, files=("text/csv",)),
     openapi_extra=takes(Ask, required=False),
 )
 async def ask(
@@ -38,7 +38,10 @@ async def ask(
     ] = "json",
     key: IdempotencyKey = None,
 ) -> Response:
-    """Lease trials. With none to hand out, the reply says `done`, or else when to ask again."""
+    """Lease trials. With none to hand out, the reply says `done`, or else when to ask again.
+
+    A worker that is set aside gets 409, with the reason.
+    """
 
     def begin() -> tuple[Ask, Leases | TrialRequest]:
         sent = body.parse(Ask)

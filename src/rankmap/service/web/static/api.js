@@ -33,9 +33,12 @@ export async function request(path, { method = "GET", body, query = {}, signal }
     throw signal?.aborted ? error : new ApiError("The service can't be reached.", 0);
   }
   if (reply.ok) return reply;
-  const problem = await reply.json().catch(() => ({}));
+  const problem = await reply.json().catch(() => null);
+  if (problem?.service !== "rankmap") {
+    throw new ApiError(`The service can't be reached: a proxy answered ${reply.status}.`, 0);
+  }
   if (reply.status === 401 && !signal?.aborted) dispatchEvent(new Event("unauthorized"));
-  throw new ApiError(problem.detail ?? `The service answered ${reply.status}.`, reply.status);
+  throw new ApiError(problem.detail, reply.status);
 }
 
 export async function json(path, options) {

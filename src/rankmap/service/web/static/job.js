@@ -15,6 +15,7 @@ import { stateBadge } from "./progress.js";
 import { rules } from "./rules.js";
 import { stagePicker } from "./stage.js";
 import { figures, identity, notices } from "./summary.js";
+import { workers } from "./workers.js";
 
 export function jobView(id, signal) {
   const errors = errorLine();
@@ -45,6 +46,7 @@ function layOut(view, first, spec, errors, refresh, signal) {
   const advice = rules(first.id, spec, stage, signal);
   const map = explorer(first.id, spec, stage, signal);
   const typed = lookup(first.id, spec, stage);
+  const fleet = workers();
   const card = (title, content) =>
     html("section", { class: "card" }, html("h2", {}, title), content);
   const pair = (...cards) => html("div", { class: "pair" }, cards);
@@ -63,6 +65,7 @@ function layOut(view, first, spec, errors, refresh, signal) {
       card("Runs by action", runs),
       card("Checks of the model", fit),
     ),
+    fleet.element,
     map.surfaces,
   );
 
@@ -91,7 +94,7 @@ function layOut(view, first, spec, errors, refresh, signal) {
       stage.update(job.stages);
       drawLoss();
     }
-    for (const part of [buttons, map, worth, advice]) part.update(job);
+    for (const part of [buttons, map, worth, advice, fleet]) part.update(job);
   });
 
   let charted;

@@ -66,13 +66,21 @@ export function notices(job) {
     job.last_error && !job.message?.includes(job.last_error)
       ? ` The latest error:\n${job.last_error}`
       : "";
+  const aside = job.workers.filter((worker) => worker.set_aside);
+  if (aside.length) {
+    const others = aside.length > 1 ? ", as are others listed under Workers" : "";
+    lines.push([
+      "warning",
+      `Worker ${aside[0].name} fails where others succeed, and is set aside${others}. Its errors don't count. The last:\n${aside[0].last_error}`,
+    ]);
+  }
   if (failed) {
     const trials = failed === 1 ? "1 trial" : `${count(failed)} trials`;
     lines.push([
       "warning",
       `The simulator failed on ${trials}. Failures cost no budget, and the map shows where they were.${error}`,
     ]);
-  } else if (error) {
+  } else if (error && !aside.length) {
     lines.push([
       "warning",
       `The simulator gave an error, and the trial was handed out again.${error}`,
