@@ -39,6 +39,7 @@ bench-speed: .venv/.installed
 bench-load: .venv/.dev
 	$(BIN)/python -m benchmarks.service_load
 	$(BIN)/python -m benchmarks.many_workers
+	$(BIN)/python -m benchmarks.broken_workers
 	$(BIN)/python -m benchmarks.neighbours
 	$(BIN)/python -m benchmarks.ray_load
 	$(BIN)/python -m benchmarks.external_worker

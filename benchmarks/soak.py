@@ -4,6 +4,10 @@ Jobs run on Ray, and an external worker takes trials of the same jobs. A result 
 that worker's tell has succeeded, or the service has listed it as stored. Meanwhile the jobs'
 owner imports runs, and raises and cuts their budgets. Every second job shares seeds throughout.
 Up to three kills come together, so that some fall while the service recovers from another.
+
+One job at a time also has three ``rankmap work`` processes, behind an nginx that comes and goes:
+a sound one, one that always fails, and one that fails for one action. Each run that they finish
+must be stored, or saved for import.
 """
 
 import argparse
@@ -24,10 +28,11 @@ import numpy as np
 import psutil
 
 from tests.support.cluster import RayCluster
+from tests.support.nginx import Nginx
 from tests.support.postgres import Postgres
 from tests.support.processes import alive
 from tests.support.server import Server, wait_for
-from tests.support.watched import Desk, WatchedJob, dispatcher
+from tests.support.watched import BROKEN, Desk, WatchedJob, dispatcher
 
 RUNS_A_JOB = 150
 IMPORT_SIZES = [1200] * 9 + [4500]
@@ -41,6 +46,8 @@ class Soak:
         self.jobs: list[WatchedJob] = []
         self._unfinished: list[WatchedJob] = []
         self.changes: Counter[str] = Counter()
+        self.crew: dict[int, str] = {}
+        """What each ``rankmap work`` lacked, by its process id."""
         self.rng = random.Random(seed)
         self._desk, self._server, self._cluster = desk, server, cluster
 
@@ -97,6 +104,28 @@ class Soak:
                 with contextlib.suppress(httpx.HTTPError):
                     job.work_once()
 
+    def employ(self, stop: threading.Event, url: str) -> None:
+        while not stop.wait(0.5):
+            with contextlib.ExitStack() as stack:
+                job, workers = self.jobs[-1], {}
+                for lacks in ("", *BROKEN):
+                    workers[lacks] = stack.enter_context(job.worker(url, lacks))
+                    self.crew[workers[lacks].pid] = lacks
+                while workers[""].poll() is None and not stop.wait(0.5):
+                    pass
+
+    def flicker(self, stop: threading.Event, proxy: Nginx) -> None:
+        """It is up, then answers 404 or is gone."""
+        rng = random.Random(self.rng.random())
+        while not stop.is_set():
+            with proxy.running():
+                stop.wait(rng.uniform(2, 20))
+                proxy.outage.touch()
+                stop.wait(rng.uniform(0, 3))
+                proxy.outage.unlink()
+            stop.wait(rng.uniform(0, 1))
+            self.changes["outages"] += 1
+
     def steer(self, stop: threading.Event, rng: np.random.Generator) -> None:
         while not stop.wait(rng.uniform(1, 4)):
             job = self.jobs[-1 - rng.integers(2)]
@@ -108,7 +137,7 @@ class Soak:
                 self.changes["budgets"] += 1
 
     def _ray_runs(self) -> int:
-        return sum(len(job.calls()) for job in self.jobs)
+        return sum(not call["external"] for job in self.jobs for call in job.calls())
 
     def _running(self) -> list[WatchedJob]:
         """Two jobs, of which any that ends is replaced."""
@@ -144,9 +173,12 @@ def main() -> None:
         if postgres:
             faults["PostgreSQL"] = postgres.restart
         soak.await_progress()
-        stop, threads = threading.Event(), stack.enter_context(ThreadPoolExecutor(2))
+        stop, threads = threading.Event(), stack.enter_context(ThreadPoolExecutor(4))
         stack.callback(stop.set)
+        proxy = Nginx(desk.folder, server.url)
         others = [
+            threads.submit(soak.flicker, stop, proxy),
+            threads.submit(soak.employ, stop, proxy.url),
             threads.submit(soak.work, stop),
             threads.submit(soak.steer, stop, np.random.default_rng(options.seed)),
         ]
@@ -182,6 +214,12 @@ def main() -> None:
     late = sum(s["observed_runs"] for s in statuses) - soak.changes["imported"]
     print(f"| Late runs kept as observations | {late} |")
     print(f"| Trials given up | {sum(status['trials']['failed'] for status in statuses)} |")
+    workers = [w for s in statuses for w in s["workers"]]
+    broken = [w for w in workers if any(f"-{p}-" in w["name"] for p, a in soak.crew.items() if a)]
+    blamed = sum(w["set_aside"] for w in workers if w not in broken)
+    print(f"| Outages of the proxy | {soak.changes['outages']} |")
+    print(f"| Broken workers; their errors | {len(broken)}; {sum(w['errors'] for w in broken)} |")
+    print(f"| Set aside: broken; sound | {sum(w['set_aside'] for w in broken)}; {blamed} |")
     for name, count in faulty.items():
         print(f"| Runs {name} | {count} |")
     sys.exit(1 if faulty.total() or done < len(statuses) else 0)

@@ -140,7 +140,8 @@ def test_a_read_only_folder_gives_its_summary_or_says_how_to_go_on(folder):
     subprocess.run(["chmod", "-R", "a-w", folder / "kept"], check=True)
     assert run_bound_by_permissions("--out", "kept").stdout == first.stdout != ""
     (folder / "job.toml").write_text(JOB.format(runs=24, high=1))
-    assert "is read-only" in (refused := run_bound_by_permissions("--out", "kept").stderr)
+    refused = run_bound_by_permissions("--out", "kept").stderr
+    assert "is read-only" in refused
     advised = run_bound_by_permissions(*refused.rpartition("as in: ")[2].split())
     assert "Carried over 20 run(s)" in advised.stderr
 

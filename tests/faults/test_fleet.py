@@ -156,8 +156,8 @@ def test_after_a_restore_no_result_is_misfiled_and_none_is_dropped(folder):
             server.start()
             rightful = {trial["id"]: trial for trial in job.ask(20, worker="rightful")}
             ok(job.post("/pause"))
-            seen = job.status()["workers"]
-            wait_for(lambda: len(job.status()["workers"]) > len(seen), what="its heartbeat")
+            name = running[0]["worker"]
+            wait_for(lambda: name in [w["name"] for w in job.status()["workers"]], what="heartbeat")
             (folder / "hold").unlink()
             advice = (line for line in worker.stdout if "was refused. To add" in line)
             commands = [advised_import(next(advice)) for _ in running]

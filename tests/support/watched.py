@@ -4,11 +4,15 @@ import contextlib
 import csv
 import itertools
 import json
+import os
 import secrets
 import shutil
+import subprocess
+import sys
 import threading
 import time
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +28,8 @@ from tests.support.processes import alive
 from tests.support.server import PATIENCE, wait_for
 
 SPEC = {"inputs": [{"name": "x", "low": 0, "high": 1}], "actions": ["rise", "fall"]}
+BROKEN = ("rise fall", "fall")
+"""The actions that a broken worker may lack the data for."""
 
 
 class Desk:
@@ -130,6 +136,21 @@ class WatchedJob:
             self._http.post(f"{self.path}/tell", json={"results": [result]}).raise_for_status()
             self._acknowledged[trial["id"]] = result["values"]
 
+    @contextlib.contextmanager
+    def worker(self, url: str, lacks: str = "") -> Iterator[subprocess.Popen[bytes]]:
+        """A ``rankmap work`` process, which fails on the actions that it ``lacks``."""
+        command = [sys.executable, "-m", "rankmap", "work", self.id, "--url", url]
+        command += ["--simulators", str(self._desk.simulators)]
+        env, folder = os.environ | {"WATCHED_BROKEN": lacks}, self._desk.folder
+        with (
+            (folder / "workers.log").open("ab") as log,
+            subprocess.Popen(command, cwd=folder, env=env, stdout=log, stderr=log) as process,
+        ):
+            try:
+                yield process
+            finally:
+                process.terminate()
+
     def import_runs(self, count: int, rng: np.random.Generator) -> None:
         sites = [
             ({"x": rng.integers(9) / 8}, str(rng.choice(SPEC["actions"]))) for _ in range(count)
@@ -170,13 +191,20 @@ class WatchedJob:
         miscounted = abs(status["runs"] - runs) + abs(
             stored.total() - runs - status["observed_runs"]
         )
+        paid = {call["value"] for call in self.calls() if call["external"]}
         return {
-            "lost": (acknowledged - stored).total(),
+            "lost": (acknowledged - stored).total() + len(paid - set(stored) - self._unsent()),
             "counted twice": (stored - possible).total() + miscounted,
             "wrong": sum(trial["values"] != _recomputed(trial) for trial in done),
             "over budget": max(0, runs - self._due),
             "under budget": max(0, self._due - runs),
         }
+
+    def _unsent(self) -> set[float]:
+        """The values that workers have saved for import."""
+        files = self._desk.folder.glob(f"rankmap-unsent-{self.id}-*.csv")
+        tables = (csv.DictReader(file.read_text("utf-8-sig").splitlines()) for file in files)
+        return {float(row["value"]) for table in tables for row in table}
 
     def finish_intact(self) -> None:
         status = self.wait()

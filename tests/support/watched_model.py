@@ -31,6 +31,7 @@ def simulate(x, action, rng, desk, seconds, spread, tag):
     time.sleep(seconds + spread * rng.uniform(-1, 1))
     call = {"tag": tag, "pid": os.getpid(), "began": began, "ended": time.time(), "value": result}
     call |= {"file": __file__, "home": os.environ["HOME"], "token": os.environ.get("RANKMAP_TOKEN")}
+    call["external"] = "WATCHED_BROKEN" in os.environ
     with (desk / "calls.jsonl").open("a") as calls:
         calls.write(json.dumps(call) + "\n")
     return result

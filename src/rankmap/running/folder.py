@@ -94,8 +94,8 @@ class JobFolder:
         """Call it while the folder's job runs."""
         if not self.database.exists():
             raise InputError(
-                f"the output folder {self.named} was moved or removed while its job ran. If it was "
-                "moved, the finished runs are in it: give its new name as the output folder to go on"
+                f"the output folder {self.named} was moved or removed while its job ran. If it "
+                "was moved, its runs are in it: give its new name as the output folder to go on"
             )
 
     def job(self) -> StoredJob | None:

@@ -1,5 +1,6 @@
 """Named workers over plain REST, in orders that the tests choose."""
 
+import random
 import time
 
 import pytest
@@ -31,8 +32,9 @@ def turn(job, worker, run, count=1):
 
 
 def take_turns(job, **workers):
+    rng = random.Random(0)
     while job.status()["state"] == "running":
-        for name, run in workers.items():
+        for name, run in rng.sample(list(workers.items()), len(workers)):
             turn(job, name, run)
     return job.status()
 
@@ -56,12 +58,12 @@ def clock(monkeypatch):
 
 @pytest.mark.parametrize("run", [broken, broken_for_right])
 def test_a_broken_worker_is_set_aside_and_leaves_no_mark_on_the_map(service, run):
-    job = RestJob.create(service, budget={"runs": 160})
+    job = RestJob.create(service, budget={"runs": 240})
     status = take_turns(job, bad=run, good=simulate)
-    assert (status["state"], status["runs"], status["trials"]["failed"]) == ("done", 160, 0)
+    assert (status["state"], status["runs"], status["trials"]["failed"]) == ("done", 240, 0)
     bad, good = status["workers"]
     assert (bad["name"], bad["set_aside"], good["set_aside"]) == ("bad", True, False)
-    assert (bad["runs"] + good["runs"], good["errors"]) == (160, 0)
+    assert (bad["runs"] + good["runs"], good["errors"]) == (240, 0)
     assert "FileNotFoundError: no data" in job.post("/ask", {"worker": "bad"}).json()["detail"]
     assert failure(job, 0.1, 0.5, 0.9) == [0, 0, 0]
 
@@ -117,8 +119,8 @@ def test_a_region_that_truly_fails_is_found_beside_a_broken_worker(service):
 
 def test_an_outage_that_has_passed_sets_nobody_aside(service):
     job = RestJob.create(service, budget={"runs": 400})
-    for _ in range(20):
-        turn(job, "a", simulate), turn(job, "b", simulate)
+    for _ in range(5):
+        turn(job, "a", simulate, count=4), turn(job, "b", simulate, count=4)
     turn(job, "a", broken, count=12)
     turn(job, "b", simulate, count=12)
     assert (workers(job)["a"]["errors"], workers(job)["a"]["set_aside"]) == (12, False)

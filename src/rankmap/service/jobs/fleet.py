@@ -28,6 +28,12 @@ def tally(worker: WorkerRecord, action: str) -> Tally:
     return Tally(*worker.tallies.get(action, ()))
 
 
+def _gist(error: str) -> str:
+    """The end of an error on one line, without the indented frames of any traceback."""
+    gist = " ".join(line for line in error.splitlines() if line and not line[0].isspace())
+    return gist if len(gist) <= _LONGEST_ERROR else "…" + gist[-_LONGEST_ERROR:]
+
+
 class Fleet:
     """Lasts for one transaction. Changes to workers are stored by ``save``."""
 
@@ -89,7 +95,7 @@ class Fleet:
         for worker in self._named([name] if name else []):
             credible = tally(worker, trial.action).sound
             worker.errors, worker.erred_at = worker.errors + 1, self.now
-            worker.last_error = str(trial.error).rpartition("\n")[2].strip()[-_LONGEST_ERROR:]
+            worker.last_error = _gist(str(trial.error))
             self._touch(worker)
             self._mark(worker, trial.action, ERROR)
             if worker.set_aside_at is not None:
