@@ -28,7 +28,7 @@ def measure(
     desk: Desk, server: Server, seed: int, broken: list[str], counts: Counter[str]
 ) -> tuple[float, float]:
     """One job's true loss, and the seconds from its first run to its last."""
-    job = desk.job(server.http, RUNS, seed=seed, **TIMING)
+    job = desk.job(server.http, RUNS, simulator=None, seed=seed, **TIMING)
     with contextlib.ExitStack() as crew:
         for lacks in broken + [""] * SOUND:
             crew.enter_context(job.worker(server.url, lacks))
@@ -54,7 +54,7 @@ def main() -> None:
     counts, rows = (Counter[str](), Counter[str]()), []
     with tempfile.TemporaryDirectory() as folder:
         desk = Desk(Path(folder))
-        with Server(desk.folder, "--simulators", desk.simulators, "--ray", "off") as server:
+        with Server(desk.folder) as server:
             for seed in seeds:
                 crews = zip(([], [BROKEN[seed % 2]]), counts, strict=True)
                 rows.append([measure(desk, server, seed, *crew) for crew in crews])

@@ -72,3 +72,18 @@ def test_a_database_of_revision_0002_keeps_its_runs_and_its_jobs_go_on(tmp_path)
         with rankmap.Client(str(http.base_url)) as client:
             client.job(staged.id).work(sale_step)
         assert (staged.status()["runs"], staged.status()["value"]["paths"]) == (60, 32)
+
+
+def test_a_database_of_revision_0003_remembers_its_workers_and_its_job_goes_on(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "old.db")) as connection:
+        connection.executescript((HERE / "database-0003.sql").read_text())
+    with in_process(tmp_path / "old.db") as http:
+        job = RestJob(http, ok(http.get("/v1/jobs"))["jobs"][0]["id"])
+        workers = {
+            w["name"]: (w["runs"], w["errors"], w["set_aside"]) for w in job.status()["workers"]
+        }
+        assert workers == {"bad": (0, 5, True), "good": (20, 0, False)}
+        assert job.post("/ask", {"worker": "bad"}).status_code == 409
+        stored = job.trials(state="done")
+        assert job.work()["runs"] == 160
+        assert job.trials()[:5] == stored

@@ -28,6 +28,7 @@ from tests.support.processes import alive
 from tests.support.server import PATIENCE, wait_for
 
 SPEC = {"inputs": [{"name": "x", "low": 0, "high": 1}], "actions": ["rise", "fall"]}
+_MODEL = {"python": "model.py:simulate", "folder": "code"}
 BROKEN = ("rise fall", "fall")
 """The actions that a broken worker may lack the data for."""
 
@@ -40,7 +41,7 @@ class Desk:
         self.code.mkdir()
         shutil.copy(watched_model.__file__, self.code / "model.py")
         params = {"desk": str(folder), "seconds": 0.0, "spread": 0.0, "tag": 0}
-        plain = {"python": "model.py:simulate", "folder": "code", "params": params, **SPEC}
+        plain = {**_MODEL, "params": params, **SPEC}
         entries = {name: plain | own for name, own in {"watched": {}, **variants}.items()}
         self.simulators = folder / "simulators.json"
         self.simulators.write_text(json.dumps({"simulators": entries}))
@@ -69,12 +70,13 @@ class WatchedJob:
         http: httpx.Client,
         runs: int,
         *,
-        simulator: str = "watched",
+        simulator: str | None = "watched",
         seconds: float = 0.0,
         spread: float = 0.0,
         held: bool = False,
         **fields: Any,
     ) -> None:
+        """Without a ``simulator``, Ray makes none of its runs."""
         self._desk, self._tag, self._http = desk, tag, http
         self._hold = desk.folder / f"hold-{tag}"
         self._acknowledged: dict[int, list[float]] = {}
@@ -84,7 +86,9 @@ class WatchedJob:
         if held:
             self._hold.touch()
         params = {"seconds": seconds, "spread": spread, "tag": tag}
-        spec = {"simulator": {"name": simulator, "params": params}, "budget": {"runs": runs}}
+        self._own = _MODEL | {"params": params | {"desk": str(desk.folder)}}
+        question = {"simulator": {"name": simulator, "params": params}} if simulator else SPEC
+        spec = question | {"budget": {"runs": runs}}
         reply = http.post("/v1/jobs", json={**spec, "replicates": 1, "seed": tag, **fields})
         assert reply.status_code == 201, reply.text
         self.id = reply.json()["id"]
@@ -139,9 +143,10 @@ class WatchedJob:
     @contextlib.contextmanager
     def worker(self, url: str, lacks: str = "") -> Iterator[subprocess.Popen[bytes]]:
         """A ``rankmap work`` process, which fails on the actions that it ``lacks``."""
-        command = [sys.executable, "-m", "rankmap", "work", self.id, "--url", url]
-        command += ["--simulators", str(self._desk.simulators)]
         env, folder = os.environ | {"WATCHED_BROKEN": lacks}, self._desk.folder
+        if not (file := folder / f"job-{self._tag}.json").exists():
+            file.write_text(json.dumps(SPEC | {"budget": {"runs": 1}, "simulator": self._own}))
+        command = [sys.executable, "-m", "rankmap", "work", self.id, str(file), "--url", url]
         with (
             (folder / "workers.log").open("ab") as log,
             subprocess.Popen(command, cwd=folder, env=env, stdout=log, stderr=log) as process,
