@@ -17,7 +17,8 @@ from tests.support.server import Server
 from tests.support.watched import BROKEN, Desk
 
 SOUND, RUNS = 3, 120
-TIMING = {"seconds": 0.3, "spread": 0.1}
+JOB = {"simulator": None, "seconds": 0.3, "spread": 0.1, "design": {"shared_seeds": False}}
+"""On a shared seed this model's noise would cancel, and every map would be perfect."""
 
 
 def truth(x: np.ndarray) -> np.ndarray:
@@ -28,7 +29,7 @@ def measure(
     desk: Desk, server: Server, seed: int, broken: list[str], counts: Counter[str]
 ) -> tuple[float, float]:
     """One job's true loss, and the seconds from its first run to its last."""
-    job = desk.job(server.http, RUNS, simulator=None, seed=seed, **TIMING)
+    job = desk.job(server.http, RUNS, seed=seed, **JOB)
     with contextlib.ExitStack() as crew:
         for lacks in broken + [""] * SOUND:
             crew.enter_context(job.worker(server.url, lacks))

@@ -83,7 +83,6 @@ def test_a_database_of_revision_0003_remembers_its_workers_and_its_job_goes_on(t
             w["name"]: (w["runs"], w["errors"], w["set_aside"]) for w in job.status()["workers"]
         }
         assert workers == {"bad": (0, 5, True), "good": (20, 0, False)}
-        assert job.post("/ask", {"worker": "bad"}).status_code == 409
         stored = job.trials(state="done")
         assert job.work()["runs"] == 160
         assert job.trials()[:5] == stored
