@@ -115,6 +115,7 @@ def test_the_receipt_says_what_was_read_and_what_was_not():
         "Read 6 row(s): rate; 'policy' as action; 'cost' as value",
         "Ignored columns: '[run number]'",
         "Left out 6 row(s) by the filter",
+        "Left out 6 row(s) above the header",
     ]
 
 

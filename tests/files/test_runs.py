@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from rankmap.files import workbooks
+from rankmap.files import formats
 from rankmap.files.points import read_states
 from rankmap.files.reading import Reading
 from rankmap.files.runs import read_runs
@@ -206,11 +206,11 @@ def test_of_two_sheets_with_runs_one_must_be_chosen():
 
 
 def test_a_workbook_that_unpacks_too_far_is_refused(monkeypatch):
-    monkeypatch.setattr(workbooks, "MAX_UNZIPPED", 2**20)
+    monkeypatch.setattr(formats, "MAX_UNPACKED", 2**20)
     buffer = io.BytesIO(workbook(runs=ROWS))
     with zipfile.ZipFile(buffer, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", b" " * 2**21)
-    with pytest.raises(InputError, match="unpacks to 2 MiB"):
+    with pytest.raises(InputError, match="the limit is 1 MiB"):
         read(buffer.getvalue())
 
 

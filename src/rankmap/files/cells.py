@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.files.numbers import AmbiguousError, Notation, Percentage, shifted
+from rankmap.files.numbers import AmbiguousError, Notation, Percentage, as_bits, may_be, shifted
 from rankmap.files.reading import Reading
-from rankmap.files.receipts import MOST_LISTED, ImportReceipt, SkippedRow
-from rankmap.files.tables import inert, read_table
+from rankmap.files.receipts import MOST_LISTED, ImportReceipt, SkippedRow, whose
+from rankmap.files.tables import inert, is_whole, read_table
 from rankmap.files.text import name_key
-from rankmap.files.titles import Header, Wanted, exact_key, keys_of, unit_in
+from rankmap.files.titles import Header, Wanted, exact_key, keys_of, loose_key, unit_in
 from rankmap.ranking.errors import InputError, suggestion
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Input, Spec
@@ -50,7 +50,7 @@ class Cells:
 
         def score(cells: Sequence[Any]) -> int:
             keys = keys_of(cells)
-            found = sum(wanted.among(keys) for wanted in inputs)
+            found = 2 * sum(wanted.among(keys) for wanted in inputs)  # Each outweighs the others.
             return found + any(wanted.among(keys) for wanted in others[: None if found else 1])
 
         names = [*spec.action_names, *(str(v) for item in spec.inputs for v in item.values or [])]
@@ -61,13 +61,15 @@ class Cells:
             for texts in pairs.values()
             for text in texts
         ]
-        self.table = read_table(data, score, len(inputs) + bool(others), names, reading)
+        self.table = read_table(data, score, 2 * len(inputs) + bool(others), names, reading)
         self.header = Header(self.table)
         self.notation = Notation(reading.decimal, True)
         self.faults: dict[int, Fault] = {}
         self.receipt = ImportReceipt()
         self._filters: list[int] = []
         self.inputs = self._find_inputs(inputs)
+        for place, item in zip(self.inputs, spec.inputs, strict=True):
+            self.compare_units(place, item.name, item.unit)
 
     def _find_inputs(self, wanted: list[Wanted]) -> list[int]:
         places: dict[int, int] = {}
@@ -84,20 +86,31 @@ class Cells:
         for j, item in enumerate(self.spec.inputs):
             if len(wanted[j].titles) > 1:
                 raise InputError(f"column: the input {item.name!r} takes one column")
-            self.compare_units(places[j], item.name, item.unit)
         return [places[j] for j in range(len(wanted))]
 
     def compare_units(self, place: int, name: str, unit: str | None) -> None:
         title = self.table.titles[place]
         written = None if exact_key(title) == exact_key(name) else unit_in(title)
-        if unit and written and name_key(written) != name_key(unit):
+        if written and loose_key(written) not in (loose_key(name), self.header.taken[place]):
+            self._doubt_unit(place, written, unit)
+
+    def _doubt_unit(self, place: int, written: str, unit: str | None) -> None:
+        if unit and not may_be(written, unit):
+            outcome = None if place in self.inputs else self.spec.outcome
+            name = (outcome and outcome.name) or self.header.taken[place]
             self.receipt.warnings.append(
-                f"the column {title!r} was read as it stands, though the job has {name!r} in {unit}"
+                f"the column {self.table.name(place)!r} was read as it stands, in {written}, "
+                f"though the job has {name!r} in {unit}"
             )
 
     def begin(self, numeric: Iterable[int] = ()) -> np.ndarray:
         """Learn the notation from the inputs and ``numeric``, and give the rows that are wanted."""
         table = self.table
+        for place in table.unsaved.keys() & self.header.taken.keys():
+            raise InputError(
+                f"row {table.unsaved[place]}, column {table.name(place)!r:.60}: the formula has no "
+                "saved value; recalculate the file in a spreadsheet and save it, or write values"
+            )
         if not table.rows:
             raise InputError(f"there are no rows below the header in row {table.header_row}")
         if self.reading.decimal is None:
@@ -167,7 +180,7 @@ class Cells:
         cells = self.cells(place, rows)
         if (numbers := self.notation.column(cells)) is not None:
             return numbers
-        numbers, units = np.full(len(rows), np.nan), [""] * len(rows)
+        cells, numbers, units = as_bits(cells), np.full(len(rows), np.nan), [""] * len(rows)
         for i, (row, cell) in enumerate(zip(rows.tolist(), cells, strict=True)):
             try:
                 numbers[i], units[i] = self.notation.number(cell, whole)
@@ -191,6 +204,8 @@ class Cells:
                 )
             if percent != "number":
                 numbers[marked] = [shifted(number, -2) for number in numbers[marked]]
+        elif kinds:
+            self._doubt_unit(place, kinds[0], unit)
         return numbers
 
     def states(self, rows: np.ndarray, *, exact: bool) -> np.ndarray:
@@ -262,39 +277,68 @@ class Cells:
             return None if unit == "%" else number
         return None
 
-    def settle(self, rows: np.ndarray, runs: np.ndarray | None = None) -> np.ndarray:
+    def settle(
+        self, rows: np.ndarray, runs: np.ndarray | None = None, actions: np.ndarray | None = None
+    ) -> np.ndarray:
         """[rows] whether each is kept, unless a fault refuses the table. It fills in the receipt.
 
         Given each row's number of ``runs``, sound rows that don't apply to this job are counted as
-        left behind, and are no fault.
+        left behind, and are no fault. ``actions`` are those of all the table's rows, or -1.
         """
         table, receipt = self.table, self.receipt
         counts = {} if runs is None else dict(zip(rows.tolist(), runs.tolist(), strict=True))
         left: Counter[str] = Counter()
-        bad = []
+        bad, fillers = [], 0
         for row, fault in sorted(self.faults.items()):
             if fault.foreign and row in counts:
                 left[fault.foreign] += counts[row]
-            elif not self._is_filler(row):
+            elif self._is_filler(row):
+                fillers += 1
+            else:
                 bad.append((row, fault))
         kept = ~np.isin(rows, list(self.faults))
         reasons = [f"{table.place(row, f.column)}: {f.problem}" for row, f in bad[:MOST_LISTED]]
+        named = Counter(actions[row] for row, _ in bad) if actions is not None else Counter()
+        by_action = {name: named[a] for a, name in enumerate(self.spec.action_names) if named[a]}
         if bad and not (kept.any() or left):
             raise InputError(reasons[0])
         if bad and not self.reading.skip_bad_rows:
             raise InputError(
-                f"{reasons[0]}\n{len(bad):,} of {len(rows):,} rows can't be read. Mend them, or "
-                "leave them out with the option skip_bad_rows, as in --skip-bad-rows"
+                f"{reasons[0]}\n{len(bad):,} of {len(rows):,} rows can't be read"
+                f"{whose(by_action)}. {self._remedy(*bad[0])}"
             )
         receipt.rows, receipt.skipped_rows, receipt.left = int(kept.sum()), len(bad), dict(left)
         receipt.skipped = [
             SkippedRow(row=table.rows[row], reason=reason)
             for (row, _), reason in zip(bad, reasons, strict=False)
         ]
-        for place, name in sorted(self.header.taken.items()):
-            receipt.columns.setdefault(name, []).append(table.titles[place])
-        receipt.ignored_columns = [table.titles[p] or f"column {p + 1}" for p in self.ignored]
+        receipt.skipped_by_action = by_action
+        self._account(fillers)
         return kept
+
+    def _remedy(self, row: int, fault: Fault) -> str:
+        label = fault.column in self.inputs or self.header.taken.get(fault.column) == "action"
+        if label and row and self.table.columns[fault.column][row] == "":
+            return "If an empty cell stands for the one above, fill it in; else --skip-bad-rows"
+        return "Mend them, or leave them out with the option skip_bad_rows, as in --skip-bad-rows"
+
+    def _account(self, fillers: int) -> None:
+        """Say what became of each column, and of the rows that held no run."""
+        table, receipt = self.table, self.receipt
+        for place, name in sorted(self.header.taken.items()):
+            receipt.columns.setdefault(name, []).append(table.name(place))
+        receipt.ignored_columns = list(map(table.name, self.ignored))
+        others = {
+            "above the header": table.above,
+            "as comments": len(table.comments),
+            "as blank, or the header again": fillers,
+        }
+        receipt.other_rows = {what: count for what, count in others.items() if count}
+        if whole := [n for n, cells in table.comments if is_whole(cells, len(table.titles))]:
+            receipt.warnings.append(
+                f"{len(whole):,} row(s) that begin with # were left out as comments, from row "
+                f"{whole[0]}; if they count, remove the #"
+            )
 
     @property
     def ignored(self) -> list[int]:

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from rankmap.files.formats import arrow_csv
 from rankmap.files.text import errors_in, read_bytes
 from rankmap.ranking.errors import InputError
 
@@ -19,31 +20,27 @@ def table_bytes(table: Any) -> bytes:
     """A file's content. A frame becomes CSV, so that it is read by the very same rules."""
     if isinstance(table, str | PathLike):
         return read_bytes(Path(table).expanduser())
+    if hasattr(table, "reset_index"):
+        return _pandas_csv(table.to_frame() if table.ndim == 1 else table)
+    if hasattr(table, "column_names"):
+        return arrow_csv(table)
     if not hasattr(table, "columns"):
         raise InputError(
             "expected a table (a path or a data frame), or else a state, an action and its "
             f"values; received {table!r:.60}"
         )
-    if hasattr(table, "reset_index"):  # pandas, whose groupby leaves the inputs in the index
-        named = [name for name in table.index.names if name not in (None, *table.columns)]
-        table = table.reset_index(named) if named else table
-        columns = [table.iloc[:, j].tolist() for j in range(table.shape[1])]
-    else:
-        columns = [table[name].to_list() for name in table.columns]
     writer = csv.writer(buffer := io.StringIO(), lineterminator="\n")
-    writer.writerow(map(_title, table.columns))
-    writer.writerows(zip(*map(_blanked, columns), strict=True))
+    writer.writerow(table.columns)
+    columns = ([cell if cell == cell else None for cell in table[name]] for name in table.columns)
+    writer.writerows(zip(*columns, strict=True))
     return buffer.getvalue().encode()
 
 
-def _title(label: Any) -> Any:
-    """Of a title with several levels, such as ("value", "mean"), the last that says anything."""
-    return next((part for part in label[::-1] if part != ""), "") if type(label) is tuple else label
-
-
-def _blanked(column: list[Any]) -> list[Any]:
-    """A missing value is an empty cell, as in the file that the frame would write."""
-    return [
-        None if type(cell).__name__ == "NAType" or (type(cell) is float and cell != cell) else cell
-        for cell in column
-    ]
+def _pandas_csv(frame: Any) -> bytes:
+    """With the levels of its index, but for a bare numbering and those that are columns too."""
+    names, titles = frame.index.names, frame.columns.get_level_values(0)
+    spare = [j for j, name in enumerate(names) if name in titles or names == [None]]
+    indexed = len(spare) < len(names)
+    frame = frame.droplevel(spare) if indexed else frame.reset_index(drop=True)
+    named = frame.columns.nlevels > 1 and any(frame.columns.names)  # They stand above the index.
+    return frame.to_csv(index=indexed or named, lineterminator="\n").encode()

@@ -1,11 +1,11 @@
-"""The rows of cells in delimited text, from the header down."""
+"""The grid of cells that every format becomes, and how delimited text does."""
 
 import csv
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from rankmap.ranking.errors import InputError
 
@@ -17,20 +17,33 @@ HEADER_ROWS = 100
 _END = "\x00"
 
 Row = tuple[int, list[Any]]
-"""A row's number, as a spreadsheet shows it, and its cells."""
 Score = Callable[[Sequence[Any]], int]
-"""How many of the expected columns a row names."""
+"""How well a row names the expected columns."""
+
+
+class Merge(NamedTuple):
+    """Rows by their numbers, and columns from 0, all included."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
 
 
 @dataclass(frozen=True)
-class RawTable:
-    header: Row
+class Grid:
     numbers: Sequence[int]
+    """Those of the rows that hold something, as a spreadsheet shows them."""
     rows: list[list[Any]]
+    header: int
+    """The index of the row that names the most columns."""
     delimiter: str | None = None
+    merges: Sequence[Merge] = ()
+    unsaved: Sequence[tuple[int, int]] = ()
+    """The row's number and the column of each formula that has no value."""
 
 
-def from_text(text: str, score: Score) -> RawTable:
+def from_text(text: str, score: Score) -> Grid:
     """The line and the delimiter that name the most columns make the header."""
     lines = text.split("\n", 2 * HEADER_ROWS)[: 2 * HEADER_ROWS]
     top = [line[:50_000] + "\n" for line in lines]
@@ -49,14 +62,28 @@ def from_text(text: str, score: Score) -> RawTable:
     # A header of one column suits them all, and then a tab leaves decimal commas whole.
     start, delimiter = max(((i, d) for i in starts for d in "\t,;| "), key=merit)
     below = text.split("\n", start)[-1]
-    numbers, rows = _regular(below, delimiter, start + 1) or unzipped(
-        _records(below, delimiter, start + 1)
-    )
-    first, header = (numbers[0], rows.pop(0)) if rows else (1, [])
+    numbers, rows = _rows(below, delimiter, start + 1)
+    header = rows.pop(0) if rows else []
     quoted = start + 1 < len(top) and top[start + 1].startswith('"')
     if _has_row_names(rows, len(header), delimiter != "," or quoted):
         header = ["", *header]
-    return RawTable((first, header), numbers[1:], rows, delimiter)
+    above = {i + 1: next(_reader([top[i]], delimiter)) for i in starts if i < start}
+    numbers = [*above, *(numbers or [1])]
+    return Grid(numbers, [*above.values(), header, *rows], len(above), delimiter)
+
+
+def _rows(text: str, delimiter: str, first: int) -> tuple[Sequence[int], list[list[str]]]:
+    """R writes a quote within quotes with a backslash, which may also end a Windows path."""
+    readings, refusals = [], []
+    for form in (text, text.replace('\\"', '""')) if '\\"' in text else (text,):
+        try:
+            rows = _regular(form, delimiter, first) or unzipped(_records(form, delimiter, first))
+            readings.append(rows)
+        except InputError as error:
+            refusals.append(error)
+    if not readings:
+        raise refusals[0]
+    return min(readings, key=lambda read: (-len(read[1]), max(map(len, read[1]), default=0)))
 
 
 def _has_row_names(rows: list[list[str]], width: int, plausible: bool) -> bool:

@@ -1,15 +1,15 @@
 """Which of a table's columns hold its runs."""
 
 import re
-import shlex
 from dataclasses import dataclass, field
 
 from rankmap.files.cells import Cells, advice_to_map
 from rankmap.files.reading import Reading
+from rankmap.files.subjects import Subjects
 from rankmap.files.text import name_key
-from rankmap.files.titles import Wanted, exact_key, own_title
+from rankmap.files.titles import Wanted, exact_key, loose_key, own_title
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.problem.spec import MAX_RUNS, Spec
 
 _TITLES = {
     "action": ["action"],
@@ -25,8 +25,14 @@ _TITLES = {
 }
 _ALSO = {"sd": ["std dev", "standard deviation"], "seed": ["random seed"]}
 _SPREADS = ("variance", "sd", "se")
+STATISTICS = ("mean", *_SPREADS, "count")
 _REPLICATES = ("rep", "replicate", "replication", "run", "sample")
 _EXPORTED = ["mean", "variance", "count", "error"]
+_RESULTS = (
+    "{!r} (for one run a row), nor all of 'mean', 'count' and one of 'variance', 'sd' and 'se'"
+)
+Mapped = dict[str | int, list[int]]
+"""The columns that the user named: by one of our titles, or by an action's index."""
 
 
 @dataclass
@@ -39,6 +45,10 @@ class Layout:
     """Each has one run a row."""
     actions: list[int] = field(default_factory=list)
     """The action of each of ``values``, if there is no column ``action``."""
+    count: int = 0
+    """The runs of every summary, if the user gave that in place of a column."""
+    named: set[int] = field(default_factory=set)
+    """Those that the user named."""
 
     @property
     def spread(self) -> str | None:
@@ -46,8 +56,7 @@ class Layout:
 
     @property
     def numeric(self) -> list[int]:
-        names = ("mean", *_SPREADS, "count")
-        return [*self.values, *(self.columns[name] for name in names if name in self.columns)]
+        return [*self.values, *(self.columns[name] for name in STATISTICS if name in self.columns)]
 
 
 def value_title(spec: Spec) -> str:
@@ -63,18 +72,21 @@ def signs_of_runs(spec: Spec, reading: Reading) -> list[Wanted]:
     """Besides the inputs, the header of a table of runs has one of these."""
     mapped = [title for titles in reading.columns.values() for title in titles]
     firsts = [f"{name}{join}1" for name in spec.action_names for join in ("", " ")]
-    return [_wanted(spec, "action"), Wanted([*spec.action_names, *firsts, *mapped])]
+    return [wanted(spec, "action"), Wanted([*spec.action_names, *firsts, *mapped])]
 
 
 def find_layout(cells: Cells) -> Layout:
     """Take the columns of the runs from the header."""
     spec, header = cells.spec, cells.header
-    layout, mapped = Layout(), _mapped(cells)
+    layout = Layout()
+    mapped, given = _mapped(cells, layout)
+    layout.named = set(header.taken) - set(cells.inputs)
     by_action = {name: places for name, places in mapped.items() if isinstance(name, int)}
     if not by_action:
         _take(cells, layout, mapped, "action")
+    subjects = _focused(cells, "action" in layout.columns, mapped, given)
     if "action" in layout.columns:
-        _find_results(cells, layout, mapped)
+        _find_results(cells, layout, mapped, subjects)
     else:
         for index, action in enumerate(spec.actions):
             if action.constant is None:
@@ -83,26 +95,21 @@ def find_layout(cells: Cells) -> Layout:
                 layout.actions += [index] * len(places)
         if not layout.values:
             what = f"{own_title(spec, 'action')!r}, nor one that is named after an action"
-            raise cells.table.missing(what, advice_to_map(own_title(spec, "action")))
-        if stray := mapped.keys() & {"action", "value", "mean", *_SPREADS, "count"}:
+            advice = advice_to_map(own_title(spec, "action"))
+            raise cells.table.missing(what, subjects.advice(value_title(spec)) + advice)
+        if stray := mapped.keys() & {"action", "value", *STATISTICS}:
             raise InputError(f"column: a table with a column an action has no {stray.pop()!r}")
     for name in ("seed", *(("trial", "error") if "action" in layout.columns else ())):
         _take(cells, layout, mapped, name)
-    for place in layout.values:
-        cells.compare_units(place, value_title(spec), spec.outcome.unit if spec.outcome else None)
-    if layout.actions and cells.ignored:
-        _doubt_absent_actions(cells, layout)
-    if "mean" not in layout.columns:
-        _doubt_single_runs(cells, layout)
     return layout
 
 
-def _wanted(spec: Spec, name: str) -> Wanted:
+def wanted(spec: Spec, name: str) -> Wanted:
     return Wanted(own_title(spec, title) for title in [*_TITLES[name], *_ALSO.get(name, ())])
 
 
-def _mapped(cells: Cells) -> dict[str | int, list[int]]:
-    """The columns that the user named: by one of our titles, or by an action's index."""
+def _mapped(cells: Cells, layout: Layout) -> tuple[Mapped, str | None]:
+    """With them comes what was named as the value, if that is no column and may be a subject."""
     spec = cells.spec
     meanings: dict[str, str | int] = {
         name_key(action.name): index
@@ -112,7 +119,8 @@ def _mapped(cells: Cells) -> dict[str | int, list[int]]:
     meanings |= {own_title(spec, t): name for name, titles in _TITLES.items() for t in titles}
     meanings[name_key(value_title(spec))] = "value"
     inputs = {name_key(name) for name in cells.space.names}
-    mapped: dict[str | int, list[int]] = {}
+    mapped: Mapped = {}
+    subject = None
     for name, titles in cells.reading.columns.items():
         if name_key(name) in inputs:
             continue
@@ -121,24 +129,52 @@ def _mapped(cells: Cells) -> dict[str | int, list[int]]:
             raise InputError(f"column: unknown name {name!r:.60}; {suggestion(name, known)}")
         places = mapped.setdefault(meaning, [])
         for title in filter(None, titles):
-            if not (found := cells.header.named(title)):
+            if found := cells.header.named(title):
+                read_as = meaning if isinstance(meaning, str) else spec.actions[meaning].name
+                places += cells.header.take(read_as, found)
+            elif meaning == "count" and title.isdecimal() and 0 < float(title) <= MAX_RUNS:
+                layout.count = int(float(title))
+            elif meaning == "value" and len(titles) == 1:
+                subject = title
+                del mapped[meaning]
+            else:
                 raise cells.table.missing(f"{title!r:.60} to read as {name!r}")
-            read_as = meaning if isinstance(meaning, str) else spec.actions[meaning].name
-            places += cells.header.take(read_as, found)
         if len(places) > 1 and isinstance(meaning, str) and meaning != "value":
             raise InputError(f"column: {name!r} takes one column, received {len(places)}")
-    return mapped
+    return mapped, subject
 
 
-def _take(cells: Cells, layout: Layout, mapped: dict[str | int, list[int]], name: str) -> None:
+def _focused(cells: Cells, long: bool, mapped: Mapped, given: str | None) -> Subjects:
+    """Let the outcome's columns be found by the rest of their titles, and no other subject's."""
+    spec, outcome = cells.spec, cells.spec.outcome
+    statistics = {key for name in STATISTICS for key in wanted(spec, name).loose}
+    subjects = Subjects(
+        cells.table.titles,
+        statistics if long else set(map(loose_key, spec.action_names)),
+        _REPLICATES if long else None,
+        outcome.unit if outcome else None,
+    )
+    if given:
+        if not subjects.choose(given):
+            raise cells.table.missing(f"{given!r:.60} to read as {value_title(spec)!r}")
+    elif places := mapped.get("value") or mapped.get("mean"):
+        subjects.ours = set(map(subjects.of, places))
+    else:
+        named = [loose_key(outcome.name)] if outcome and outcome.name else subjects.sole()
+        subjects.ours = {*named, *_TITLES["value"]}
+    cells.header.shorten(subjects.keys(), exactly=bool(given))
+    return subjects
+
+
+def _take(cells: Cells, layout: Layout, mapped: Mapped, name: str) -> None:
     for place in cells.header.take(name, _place(cells, mapped, name)):
         layout.columns[name] = place
 
 
-def _place(cells: Cells, mapped: dict[str | int, list[int]], name: str) -> list[int]:
+def _place(cells: Cells, mapped: Mapped, name: str) -> list[int]:
     if name in mapped:
         return mapped[name]
-    return cells.header.find(_wanted(cells.spec, name), needed=name == "action")
+    return cells.header.find(wanted(cells.spec, name), needed=name == "action")
 
 
 def _runs_of(cells: Cells, action: str) -> list[int]:
@@ -153,31 +189,38 @@ def _runs_of(cells: Cells, action: str) -> list[int]:
     return header.numbered([action])
 
 
-def _find_results(cells: Cells, layout: Layout, mapped: dict[str | int, list[int]]) -> None:
+def _find_results(cells: Cells, layout: Layout, mapped: Mapped, subjects: Subjects) -> None:
     header = cells.header
-    found = mapped["value"] if "value" in mapped else _values(cells)
+    if subjects.chosen:
+        found = header.numbered([subjects.chosen, *_REPLICATES])
+    else:
+        found = mapped["value"] if "value" in mapped else _values(cells)
     layout.values = header.take("value", found)
-    mean, count = _place(cells, mapped, "mean"), _place(cells, mapped, "count")
+    mean, count = _place(cells, mapped, "mean"), layout.count or _place(cells, mapped, "count")
     order = sorted(_SPREADS, key=lambda name: name not in mapped)
     spread = next((name for name in order if _place(cells, mapped, name)), None)
+    asked = layout.count or any(mapped.get(name) for name in STATISTICS)
+    if spread and found and not asked and found[0] not in subjects.halves:
+        # Beside a plain "cost", a "cost_sd" is as likely to be an output of the run.
+        spread = None if _place(cells, mapped, spread)[0] in subjects.halves else spread
     if count and spread and len(layout.values) <= 1 and (mean or layout.values):
         for name in ("mean", spread, "count"):
             _take(cells, layout, mapped, name)
         if not mean:  # A value that has a spread and a count is a mean.
             layout.columns["mean"] = header.take("mean", [layout.values.pop()])[0]
-    elif not layout.values or any(mapped.get(name) for name in ("mean", *_SPREADS, "count")):
+    elif mean and spread and not count and (asked or not layout.values):
+        advice = advice_to_map("count") + "; or give the number itself, as in --column count=30"
+        raise cells.table.missing(_RESULTS.format(value_title(cells.spec)), advice)
+    elif asked or not layout.values:
         title = value_title(cells.spec)
-        raise cells.table.missing(
-            f"{title!r} (for one run a row), nor all of 'mean', 'count' and one of 'variance', "
-            "'sd' and 'se'",
-            advice_to_map("count" if mean and spread else title),
-        )
+        advice = subjects.advice(title) + advice_to_map(title)
+        raise cells.table.missing(_RESULTS.format(title), advice)
 
 
 def _values(cells: Cells) -> list[int]:
     spec, header = cells.spec, cells.header
     name, unit = (spec.outcome.name, spec.outcome.unit) if spec.outcome else (None, None)
-    titles = [value_title(spec), *_wanted(spec, "value").titles, *filter(None, [name])]
+    titles = [value_title(spec), *wanted(spec, "value").titles, *filter(None, [name])]
     for title in dict.fromkeys(titles):
         if found := header.find(Wanted([title], unit)):
             return found + header.copies(found[0])
@@ -187,39 +230,3 @@ def _values(cells: Cells) -> list[int]:
         if keys[0] == "trial" and keys[place - 1 :] == ["seed", keys[place], *after]:
             return [place] if place in header.free else []
     return header.numbered([*titles, *_REPLICATES])
-
-
-def _doubt_absent_actions(cells: Cells, layout: Layout) -> None:
-    """An action without a column may be in one of those that were ignored."""
-    for index, action in enumerate(cells.spec.actions):
-        if action.constant is None and index not in layout.actions:
-            cells.receipt.warnings.append(
-                f"the table has no column for {action.name!r}, and some were ignored"
-                + advice_to_map(action.name)
-            )
-            return
-
-
-def _doubt_single_runs(cells: Cells, layout: Layout) -> None:
-    """Warn of ignored columns which suggest that a row has more than the runs that were read."""
-    header, titles = cells.header, cells.table.titles
-    if len(layout.values) > 1 and not layout.actions:
-        return
-    for name in (*_SPREADS, "count"):
-        if name not in cells.mapped and (
-            found := header.find(_wanted(cells.spec, name), needed=False)
-        ):
-            cells.receipt.warnings.append(
-                f"the column {titles[found[0]]!r} was ignored, and each value was read as one run; "
-                "a summary needs a column 'action', a mean, a count and a variance, sd or se"
-            )
-            return
-    pattern = f"value={titles[layout.values[0]]}*"
-    again = re.compile(re.escape(exact_key(titles[layout.values[0]])) + r"[ _-]?\d+")
-    if more := [
-        titles[place] for place in header.free if again.fullmatch(exact_key(titles[place]))
-    ]:
-        cells.receipt.warnings.append(
-            f"the column {more[0]!r} was ignored; if it holds further runs, name all such columns "
-            f"with the option columns, as in --column {shlex.quote(pattern)}"
-        )

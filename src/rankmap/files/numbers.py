@@ -25,6 +25,11 @@ _WRAPPED = re.compile(r'="(.*)"|\'(.*)|np\.(?:float|int)\d+\((.*)\)|\[(.*)\]')
 """Kept as text by a spreadsheet, or printed by NumPy."""
 _LOSS = re.compile(r"\((.+)\)|(.+)-")
 """As accounts show one. With a currency, they show 0 as a dash."""
+_SPELLINGS = (
+    *("€|eur", "£|gbp|pound", r"\$|usd|cad|aud|nzd|dollar", "¥|jpy|cny|yen|yuan", "₹|inr|rupee"),
+    *("kr|[snd][eok]k", "zł|pln", "kč|czk", "₩|krw", "₽|rub", "₺|try", "₪|ils", "₫|vnd", "฿|thb"),
+)
+_BITS = {"true": "1", "false": "0"}
 _LONGEST = 400
 _MISSING = frozenset({"", "NA", "NaN", "nan", "<NA>"})
 
@@ -80,6 +85,23 @@ class Written(NamedTuple):
 def is_missing(cell: Any) -> bool:
     """Whether a cell is empty, or is what R or pandas writes for an empty one."""
     return isinstance(cell, str) and cell in _MISSING
+
+
+def is_unit(text: str, unit: str | None) -> bool:
+    """Whether a text is a currency, a percentage or the given unit."""
+    return bool(Written.of("1" + text.upper()).unit) or text.casefold() == (unit or "").casefold()
+
+
+def may_be(currency: str, unit: str) -> bool:
+    """Whether the currency that stands beside a number may be the one in a job's unit."""
+    both = currency.casefold(), unit.casefold()
+    return both[0] in both[1] or any(all(re.search(names, t) for t in both) for names in _SPELLINGS)
+
+
+def as_bits(cells: Sequence[Any]) -> Sequence[Any]:
+    """A column that holds nothing but TRUE and FALSE, as 1 and 0."""
+    bits = [cell if is_missing(cell) else _BITS.get(str(cell).casefold()) for cell in cells]
+    return cells if None in bits else bits
 
 
 def shifted(number: float, places: int) -> float:

@@ -52,7 +52,7 @@ def read_states(data: bytes, spec: Spec, reading: Reading) -> StateTable:
     x = cells.states(rows, exact=False)
     kept, table = cells.settle(rows), cells.table
     others = [
-        (table.titles[place] or f"column {place + 1}", cells.cells(place, rows[kept]))
+        (table.name(place), cells.cells(place, rows[kept]))
         for place in cells.header.free
         if table.titles[place] or any(table.columns[place])
     ]

@@ -38,13 +38,18 @@ class ImportReceipt(BaseModel):
     """The rows that `skip_bad_rows` left out."""
     skipped: list[SkippedRow] = Field(default_factory=list)
     """The first thousand of them."""
+    skipped_by_action: dict[str, int] = Field(default_factory=dict)
+    """How many of them name each action."""
+    other_rows: dict[str, int] = Field(default_factory=dict)
+    """How many rows held no run, such as comments, by what they were."""
     left: dict[str, int] = Field(default_factory=dict)
     """How many runs were left behind, by the reason."""
     warnings: list[str] = Field(default_factory=list)
 
     def warn(self, stacklevel: int = 2) -> None:
         """Tell a Python caller of whatever a command would have made them read."""
-        notable = self.model_copy(update={"filtered_rows": 0, "unfilled_rows": 0, "columns": {}})
+        usual = {"filtered_rows", "unfilled_rows", "other_rows", "columns"}
+        notable = ImportReceipt(**self.model_dump(exclude=usual))
         lines = [line.removeprefix("warning: ") for line in notable.remarks()]
         if lines:
             warnings.warn("\n".join(lines), ImportNotice, stacklevel=stacklevel + 1)
@@ -63,8 +68,11 @@ class ImportReceipt(BaseModel):
             lines.append(f"Left out {self.filtered_rows:,} row(s) by the filter")
         if self.unfilled_rows:
             lines.append(f"Left out {self.unfilled_rows:,} row(s) without a result")
+        lines += [f"Left out {count:,} row(s) {what}" for what, count in self.other_rows.items()]
         if self.skipped_rows:
-            lines.append(f"Skipped {self.skipped_rows:,} bad row(s):")
+            lines.append(
+                f"Skipped {self.skipped_rows:,} bad row(s){whose(self.skipped_by_action)}:"
+            )
             lines += [f"  {skipped.reason}" for skipped in self.skipped[:_MOST_SHOWN]]
             if rest := [str(skipped.row) for skipped in self.skipped[_MOST_SHOWN:]]:
                 more = ", …" if self.skipped_rows > len(self.skipped) else ""
@@ -79,6 +87,10 @@ def headline(runs: int, statuses: Iterable[str] = ()) -> str:
     if runs or not parts:
         parts.append(f"{runs:,} run(s) made elsewhere imported")
     return ", ".join(parts)
+
+
+def whose(rows: dict[str, int]) -> str:
+    return "".join(f", {count:,} of {action!r:.60}" for action, count in rows.items())
 
 
 def _listed(titles: list[str]) -> str:

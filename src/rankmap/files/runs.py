@@ -10,6 +10,7 @@ import numpy as np
 
 from rankmap.files.bulk import in_bulk
 from rankmap.files.cells import Cells, Fault
+from rankmap.files.doubts import doubt_layout
 from rankmap.files.entries import Entry, seed_of
 from rankmap.files.layouts import Layout, find_layout, signs_of_runs, value_title
 from rankmap.files.matching import answering
@@ -74,6 +75,9 @@ class RunTable:
         answered = self._gathered(space, answers, answers["trial"][:, None])
         foreign = results[~own & (results["count"] > 0)]
         foreign["trial"] = _NONE
+        if failed := int(np.count_nonzero(~own & (results["count"] == 0))):
+            self.receipt.other_rows["of runs that failed elsewhere"] = failed
+            self.receipt.rows = len(np.unique(results["row"])) - failed
         keys = np.column_stack([self._x[foreign["row"]], foreign["action"], foreign["seed"]])
         return sorted(answered, key=lambda entry: entry.row), self._gathered(space, foreign, keys)
 
@@ -145,22 +149,24 @@ def read_runs(data: bytes, spec: Spec, reading: Reading, *, carry: bool = False)
     require_importable(spec)
     cells = Cells(data, spec, reading, signs_of_runs(spec, reading))
     layout = find_layout(cells)
+    doubt_layout(cells, layout)
     rows = cells.begin(layout.numeric)
     results, errors, unfilled = _results(cells, layout, rows)
     rows = rows[~np.isin(rows, unfilled)]
     x = np.zeros((len(cells.table.rows), len(spec.inputs)))
     x[rows] = cells.states(rows, exact=True)
+    actions = counts = None
     if "action" in layout.columns:
-        results["action"] = _actions(cells, layout.columns["action"], rows)[results["row"]]
-    counts = None
+        actions = _actions(cells, layout.columns["action"], rows)
+        results["action"] = actions[results["row"]]
     if carry:
         cells.blame(rows[~cells.space.feasible(x[rows])], Fault(0, "", OUTSIDE_CONSTRAINTS))
         counts = np.bincount(results["row"], results["count"], len(x)).astype(int)[rows]
-    results = results[np.isin(results["row"], rows[cells.settle(rows, counts)])]
+    results = results[np.isin(results["row"], rows[cells.settle(rows, counts, actions)])]
     if not len(results) and not cells.receipt.left:
         raise InputError(f"no row has a result; fill in the column {value_title(spec)!r}")
     cells.receipt.unfilled_rows = len(unfilled)
-    cells.receipt.warnings += unlike_rows(cells, results["row"], x, results["action"])
+    cells.receipt.warnings += unlike_rows(cells, layout, results["row"], x, results["action"])
     return RunTable(spec, cells.receipt, results, x, np.array(cells.table.rows), errors)
 
 
@@ -189,6 +195,8 @@ def _results(
     for index, place in enumerate(layout.values):
         found = _filled(cells, place, rows, ours or "mean" in columns)
         action = layout.actions[index] if layout.actions else 0
+        merged = Fault(place, "the cell is merged with the one above, and so is no run of its own")
+        cells.blame(np.intersect1d(found, cells.table.copies.get(place, [])).astype(int), merged)
         add(found, action=action, count=1, mean=cells.numbers(place, found, unit), raw=True)
         valued[found] = True
     if "mean" in columns:
@@ -220,7 +228,9 @@ def _filled(cells: Cells, place: int, rows: np.ndarray, lenient: bool) -> np.nda
 def _summary(cells: Cells, layout: Layout, rows: np.ndarray, unit: str | None) -> dict[str, Any]:
     columns, kind = layout.columns, str(layout.spread)
     mean = cells.numbers(columns["mean"], rows, unit)
-    count = cells.numbers(columns["count"], rows, whole=True)
+    count = np.full(len(rows), layout.count, dtype=float)
+    if "count" in columns:
+        count = cells.numbers(columns["count"], rows, whole=True)
     for i in np.flatnonzero(~((count % 1 == 0) & (count >= 1) & (count <= MAX_RUNS))):
         problem = f"expected a whole number from 1 to {MAX_RUNS:,}, received {count[i]:g}"
         cells.blame(rows[i : i + 1], Fault(columns["count"], problem))
@@ -236,7 +246,7 @@ def _summary(cells: Cells, layout: Layout, rows: np.ndarray, unit: str | None) -
 
 def _actions(cells: Cells, place: int, rows: np.ndarray) -> np.ndarray:
     """The index of each row's action, for all of the table's rows."""
-    actions = np.zeros(len(cells.table.rows), dtype=int)
+    actions = np.full(len(cells.table.rows), -1)
     actions[rows] = cells.choices(place, rows, cells.spec.action_names, "action of this job")
     for index, action in enumerate(cells.spec.actions):
         if action.constant is not None:

@@ -1,16 +1,18 @@
-"""Tables: the columns of a CSV, TSV or xlsx file, and CSV that is safe to open."""
+"""Tables: the columns of a file in any format, and CSV that is safe to open."""
 
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
-from operator import itemgetter
+from itertools import compress, islice
+from operator import itemgetter, not_
 from typing import Any
 
 import numpy as np
 from pydantic_core import to_json
 
-from rankmap.files import grids, workbooks
+from rankmap.files import formats, grids, workbooks
+from rankmap.files.headings import heading_of
 from rankmap.files.reading import Reading
 from rankmap.files.text import decode, name_key
 from rankmap.ranking.errors import InputError
@@ -18,7 +20,7 @@ from rankmap.ranking.errors import InputError
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s'\"]*[=+\-@＝＋－＠])|^(?=[\t\r])")
 """Where a formula could start: also after what other locales take for the end of a cell."""
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_JSON = re.compile(r'\s*+(\{\s*+"|\[\s*+[\[{])')
 _ROWS_A_CHUNK = 2000
 
 
@@ -70,13 +72,24 @@ class Table:
 
     titles: list[str]
     """As written."""
+    captions: list[str]
     header_row: int
     delimiter: str | None
     rows: Sequence[int]
     """Each row's number in the file."""
-    columns: list[Sequence[Any]]
+    columns: list[list[Any]]
     overflow: dict[int, list[Any]]
     """By a row's index, the cells that it has beyond the header's."""
+    copies: dict[int, list[int]]
+    """By column, the indices of the rows whose cell is merged with the one above."""
+    unsaved: dict[int, int]
+    """By column, the number of the first row whose formula has no value."""
+    above: int
+    """How many rows stand above the header."""
+    comments: list[grids.Row]
+
+    def name(self, column: int) -> str:
+        return self.titles[column] or f"column {column + 1}"
 
     def place(self, index: int, column: int) -> str:
         title = self.titles[column] if column < len(self.titles) else ""
@@ -96,14 +109,9 @@ def read_table(
 
     ``names`` are the texts that the file is expected to hold.
     """
-    if data.startswith(_OLD_OFFICE):
-        raise InputError("this is an old .xls file, or a locked one; save it as xlsx or CSV")
-    if data.startswith(b"PK\x03\x04"):
-        grid = workbooks.from_workbook(data, score, needed, reading.sheet)
-    else:
-        grid = grids.from_text(decode(data, reading.encoding, names), score)
-    first, header = grid.header
-    titles = [str(cell).strip() for cell in header]
+    grid = _grid(data, score, needed, names, reading)
+    heading = heading_of(grid, score)
+    first, titles = grid.numbers[grid.header], heading.titles
     if not any(titles):
         raise InputError("the file is empty; expected a header and rows below it")
     if any(titles[grids.MAX_COLUMNS :]):
@@ -112,27 +120,89 @@ def read_table(
             f"{grids.MAX_COLUMNS:,}; remove those that aren't needed"
         )
     titles = titles[: grids.MAX_COLUMNS]
-    width, numbers, rows, overflow = len(titles), grid.numbers, grid.rows, {}
+    width, overflow, comments = len(titles), {}, []
+    numbers, rows = grid.numbers[heading.rows.stop :], grid.rows[heading.rows.stop :]
     if len(rows) * width > grids.MAX_CELLS:
         raise InputError("the table has too many cells; remove the columns that aren't needed")
     if "#" in "".join(map(str, map(itemgetter(0), rows))):
-        keys = {name_key(name) for name in names}
-        numbers, rows = grids.unzipped(
-            row for row in zip(numbers, rows, strict=True) if not _is_comment(row[1], keys)
-        )
+        listed = list(zip(numbers, rows, strict=True))
+        marks = _comments(rows, width, set(map(name_key, names)))
+        comments = list(compress(listed, marks))
+        numbers, rows = grids.unzipped(compress(listed, map(not_, marks)))
     for index, cells in enumerate(rows) if set(map(len, rows)) != {width} else ():
         if len(cells) > width:
             overflow[index] = cells[width:]
         rows[index] = cells[:width] + [""] * (width - len(cells))
     strip: Any = str.strip if grid.delimiter else _stripped
-    columns: list[Sequence[Any]] = [
-        list(map(strip, map(itemgetter(j), rows))) for j in range(width)
-    ]
-    return Table(titles, first, grid.delimiter, numbers, columns, overflow)
+    columns = [list(map(strip, map(itemgetter(j), rows))) for j in range(width)]
+    return Table(
+        titles=titles,
+        captions=heading.captions,
+        header_row=first,
+        delimiter=grid.delimiter,
+        rows=numbers,
+        columns=columns,
+        overflow=overflow,
+        copies=_fill_down(columns, numbers, grid.merges),
+        unsaved={column: row for row, column in reversed(grid.unsaved) if row > first},
+        above=heading.rows.start,
+        comments=comments,
+    )
+
+
+def _grid(
+    data: bytes, score: grids.Score, needed: int, names: Collection[str], reading: Reading
+) -> grids.Grid:
+    (held, sheet), text = formats.opened(data, reading.sheet), ""
+    if held.startswith(formats.ZIP):
+        grid = workbooks.from_workbook(held, score, needed, sheet)
+    else:
+        grid = grids.from_text(text := decode(held, reading.encoding, names), score)
+    if score(grid.rows[grid.header]) < needed and _JSON.match(text):
+        raise InputError("this is JSON, and no table; save it as CSV")
+    if not score(grid.rows[grid.header]) and set(map(len, grid.rows)) == {1}:
+        # A spreadsheet that expected another delimiter has put each line into one cell.
+        lines = {number: str(cell) for number, (cell,) in zip(grid.numbers, grid.rows, strict=True)}
+        again = grids.from_text("\n".join(lines.get(n + 1, "") for n in range(max(lines))), score)
+        return again if score(again.rows[again.header]) else grid
+    return grid
+
+
+def _fill_down(
+    columns: list[list[Any]], numbers: Sequence[int], merges: Iterable[grids.Merge]
+) -> dict[int, list[int]]:
+    """Give each row of a merged cell its content, and say which got it."""
+    copies: dict[int, list[int]] = {}
+    for merge in merges:
+        top, end = bisect_left(numbers, merge.top), bisect_right(numbers, merge.bottom)
+        if top == end or numbers[top] != merge.top or merge.left >= len(columns):
+            continue
+        column = columns[merge.left]
+        for row in range(top + 1, end):
+            if column[row] != "" or column[top] == "":
+                break
+            column[row] = column[top]
+            copies.setdefault(merge.left, []).append(row)
+    return copies
 
 
 def _stripped(cell: Any) -> Any:
     return cell.strip() if isinstance(cell, str) else cell
+
+
+def is_whole(cells: list[Any], width: int) -> bool:
+    """Whether a row has cells enough to be one of the table's."""
+    return 2 * sum(cell != "" for cell in cells) > max(width, 2) and any(
+        character.isdigit() for cell in cells[1:] for character in str(cell)
+    )
+
+
+def _comments(rows: list[list[Any]], width: int, names: set[str]) -> list[bool]:
+    """Which rows are comments. If all of the whole ones look so, they have ids such as "# 1"."""
+    marks = [_is_comment(cells, names) for cells in rows]
+    if any(is_whole(cells, width) for cells in compress(rows, map(not_, marks))):
+        return marks
+    return [mark and not is_whole(cells, width) for mark, cells in zip(marks, rows, strict=True)]
 
 
 def _is_comment(cells: list[Any], names: set[str]) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from rankmap.files.headings import LEVELS
 from rankmap.files.tables import Table, inert
 from rankmap.files.text import name_key
 from rankmap.ranking.errors import InputError
@@ -14,7 +15,7 @@ from rankmap.ranking.problem.spec import Spec
 _UNIT = re.compile(r"(.+?) ?(?:\(([^()]*)\)|\[([^\[\]]*)\]|\.\.(\w.*)\.)")
 """A unit in brackets, or what R's make.names leaves of one."""
 _NUMBERED = re.compile(r"(.*?\D)(\d{1,4})")
-_JOINS = re.compile(r"(?<=[^\W_])(?!(?<=\d)\.\d)[ ._-]+(?=[^\W_])")
+_JOINS = re.compile(r"(?<=[^\W_])(?!(?<=\d)\.\d)(?: / |[ ._-]+)(?=[^\W_])")
 _LONGEST = 300
 
 
@@ -41,9 +42,14 @@ def loose_key(cell: Any) -> str:
     return _JOINS.sub(" ", key)
 
 
+def mentions(title: str, name: str) -> bool:
+    words, named = (set(re.findall(r"[^\W_]+", name_key(text))) for text in (title, name))
+    return named <= words
+
+
 def unit_in(title: str) -> str | None:
-    match = _UNIT.fullmatch(title[:_LONGEST])
-    return match and (match[2] or match[3])
+    matches = (_UNIT.fullmatch(part[:_LONGEST]) for part in (title, *title.split(LEVELS)))
+    return next((match[2] or match[3] for match in matches if match), None)
 
 
 class Wanted:
@@ -69,7 +75,7 @@ class Header:
 
     def __init__(self, table: Table) -> None:
         self._table = table
-        self._exact = [exact_key(title) for title in table.titles]
+        self._exact = [exact_key(table.name(place)) for place in range(len(table.titles))]
         self._loose = [loose_key(title) for title in table.titles]
         self.taken: dict[int, str] = {}
         """What each column is read as."""
@@ -81,6 +87,12 @@ class Header:
     def take(self, name: str, places: list[int]) -> list[int]:
         self.taken |= dict.fromkeys(places, name)
         return places
+
+    def shorten(self, keys: dict[int, str], exactly: bool) -> None:
+        """Let these columns be found by other keys: after any others, unless ``exactly``."""
+        if exactly:
+            self._exact = [keys.get(place, key) for place, key in enumerate(self._exact)]
+        self._loose = [keys.get(place, key) for place, key in enumerate(self._loose)]
 
     def find(self, wanted: Wanted, *, loosely: bool = True, needed: bool = True) -> list[int]:
         """The free column with one of these titles, as a list of one or none."""

@@ -1,65 +1,60 @@
-"""The rows of cells in an xlsx workbook, from the header down."""
+"""The cells of an xlsx workbook's sheets."""
 
 import io
 import re
 import warnings
 import zipfile
 from collections.abc import Iterable
-from itertools import islice
+from dataclasses import replace
 from typing import Any
 
+from rankmap.files.formats import check_unpacked, damage_as
 from rankmap.files.grids import (
     HEADER_ROWS,
     MAX_COLUMNS,
     MAX_ROWS,
-    RawTable,
-    Row,
+    Grid,
+    Merge,
     Score,
     check_row_limit,
-    unzipped,
 )
+from rankmap.files.headings import LEVELS, heading_of
 from rankmap.files.numbers import Percentage
 from rankmap.ranking.errors import InputError, suggestion
 
-MAX_UNZIPPED = 64 * 2**20
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 _PERCENT_FORMAT = re.compile(r'(?:[^"\\%]|"[^"]*"|\\.)*%')
 """A % that scales the number, which one in quotes doesn't."""
+_MERGE = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_FORMULA = re.compile(
+    rb'<(?:\w+:)?c r="(\w+)"([^<>]*)>\s*+<(?:\w+:)?f\b[^<]*+(?:</[\w:]*f>\s*+)?'
+    rb"(?:<(?:\w+:)?v>([^<]*))?"
+)
+"""Its cell, that cell's attributes, and its saved value."""
 
 
-def from_workbook(data: bytes, score: Score, needed: int, name: str | None) -> RawTable:
-    """The sheet called ``name``, or else the one whose header names ``needed`` columns or more."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # About styles and other decoration.
-            sheets = _sheets(data, name)
-            headers = {title: _header(sheet, score) for title, sheet in sheets.items()}
-            ranked = sorted(headers, key=lambda title: -score(headers[title][1]))
-            if len(tables := [t for t in ranked if score(headers[t][1]) >= needed]) > 1:
-                raise InputError(
-                    f"the sheets {tables} all hold such a table; choose one with the option sheet"
-                )
-            first, header = headers[ranked[0]]
-            body = _body(sheets[ranked[0]], first + 1, len(header))
-            return RawTable((first, header), *unzipped(body))
-    except InputError:
-        raise
-    except Exception as error:  # A damaged archive can fail anywhere in zipfile, XML or openpyxl.
-        raise InputError(
-            f"the file can't be read as an xlsx workbook ({error!s:.100}); save it as xlsx or CSV"
-        ) from None
-
-
-def _sheets(data: bytes, name: str | None) -> dict[str, Any]:
-    import openpyxl  # Slow to import, and most tables are text.
-
+@damage_as("an xlsx workbook")
+def from_workbook(data: bytes, score: Score, needed: int, name: str | None) -> Grid:
+    """The sheet called ``name``, or else the one whose header scores ``needed`` or more."""
     # zipfile stops at each member's declared size, so the declared sizes are a true bound.
     archive = zipfile.ZipFile(io.BytesIO(data))
-    size = sum(member.file_size for member in archive.infolist())
-    if size > MAX_UNZIPPED:
-        raise InputError(
-            f"the workbook unpacks to {size / 2**20:,.0f} MiB, and the limit is "
-            f"{MAX_UNZIPPED // 2**20} MiB; save the sheet as CSV"
-        )
+    check_unpacked(sum(member.file_size for member in archive.infolist()))
+    with warnings.catch_warnings(action="ignore"):  # About styles and other decoration.
+        sheets, merits = _sheets(data, archive, name), {}
+        for title, sheet in sheets.items():
+            titles = heading_of(_grid(sheet, score, HEADER_ROWS + 5), score).titles
+            merits[title] = score([*titles, *LEVELS.join(titles).split(LEVELS)])
+        if len(tables := [title for title in sheets if merits[title] >= needed]) > 1:
+            raise InputError(
+                f"the sheets {tables} all hold such a table; choose one with the option sheet"
+            )
+        sheet = sheets[max(merits, key=merits.__getitem__)]
+        return _with_marks(_grid(sheet, score, None), archive, sheet._worksheet_path)
+
+
+def _sheets(data: bytes, archive: zipfile.ZipFile, name: str | None) -> dict[str, Any]:
+    import openpyxl  # Slow to import, and most tables are text.
+
     if _STRICT.search(archive.read("_rels/.rels")):
         data = _transitional(archive)
     book = openpyxl.load_workbook(
@@ -84,26 +79,19 @@ def _transitional(archive: zipfile.ZipFile) -> bytes:
     return buffer.getvalue()
 
 
-def _header(sheet: Any, score: Score) -> Row:
+def _grid(sheet: Any, score: Score, last: int | None) -> Grid:
     sheet.reset_dimensions()  # Some programs declare a wrong size.
-    top = islice(enumerate(sheet.iter_rows(), start=1), HEADER_ROWS)
-    rows = [(number, values) for number, cells in top if any(values := _values(cells))]
-    first, header = max(rows, key=lambda row: score(row[1][:MAX_COLUMNS]), default=(1, []))
-    while header and header[-1] == "":  # Cells that have a format and nothing in them.
-        header.pop()
-    return first, header
-
-
-def _body(sheet: Any, first: int, width: int) -> list[Row]:
-    rows: list[Row] = []
-    within = min(width, MAX_COLUMNS) or 1
-    for number, cells in enumerate(sheet.iter_rows(first, None, 1, within), start=first):
+    found, size = {}, 0
+    for number, cells in enumerate(sheet.iter_rows(max_row=last), start=1):
         check_row_limit(number)
-        if (values := _values(cells)).count("") < len(values):
-            rows.append((number, values))
-        if len(rows) * within > 20 * MAX_ROWS:
+        if (size := size + len(cells)) > 20 * MAX_ROWS:
             raise InputError("the sheet has too many cells; remove the columns that aren't needed")
-    return rows
+        if values := _values(cells):
+            found[number] = values
+    numbers, rows = list(found) or [1], list(found.values()) or [[]]
+    header = max(range(len(rows))[:HEADER_ROWS], key=lambda i: score(rows[i][:MAX_COLUMNS]))
+    rows[header] += [""] * (max(map(len, rows)) - len(rows[header]))
+    return Grid(numbers, rows, header)
 
 
 def _values(cells: Iterable[Any]) -> list[Any]:
@@ -113,4 +101,25 @@ def _values(cells: Iterable[Any]) -> list[Any]:
         if type(value) in (int, float) and cell.has_style:
             value = Percentage(value) if _PERCENT_FORMAT.match(cell.number_format) else value
         values.append("" if value is None else value)
+    while values and values[-1] == "":  # Cells that have a format and nothing in them.
+        values.pop()
     return values
+
+
+def _with_marks(grid: Grid, archive: zipfile.ZipFile, path: str) -> Grid:
+    """With the merged cells and the unsaved formulas, which openpyxl's quick reader omits."""
+    from openpyxl.utils import coordinate_to_tuple, range_boundaries
+
+    xml = archive.read(path)
+    ranges = (range_boundaries(found.decode()) for found in _MERGE.findall(xml))
+    merges = [Merge(top, bottom, left - 1, right - 1) for left, top, right, bottom in ranges]
+    formulas = _FORMULA.findall(xml) if re.search(rb"[<:]f[ >]", xml) else []
+    # XlsxWriter saves a 0 for each formula, and asks for them to be worked out on opening.
+    zeros = {value for *_, value in formulas} == {b"0"} and any(
+        b"fullCalcOnLoad" in archive.read(name)
+        for name in archive.namelist()
+        if name.endswith("workbook.xml")
+    )
+    cells = (c for c, kind, value in formulas if zeros or not (value or b't="str"' in kind))
+    places = (coordinate_to_tuple(cell.decode()) for cell in cells)
+    return replace(grid, merges=merges, unsaved=[(row, column - 1) for row, column in places])

@@ -5,7 +5,7 @@ import zipfile
 import openpyxl
 import pytest
 
-from rankmap.files.workbooks import MAX_UNZIPPED
+from rankmap.files.formats import MAX_UNPACKED
 from rankmap.ranking.problem.spec import MAX_ACTIONS, MAX_INPUTS, MAX_REPLICATES
 from rankmap.service.limits import MAX_BATCH, MAX_BODY_BYTES, MAX_NESTING
 from tests.support.jobs import SPEC, RestJob, ok
@@ -63,7 +63,7 @@ def test_a_workbook_is_limited_by_its_unzipped_size(service):
     file = io.BytesIO()
     openpyxl.Workbook().save(file)
     with zipfile.ZipFile(file, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/sharedStrings.xml", bytes(MAX_UNZIPPED + 1))
+        archive.writestr("xl/sharedStrings.xml", bytes(MAX_UNPACKED + 1))
     reply = RestJob.create(service).post("/observations", content=file.getvalue())
     assert "the limit is 64 MiB" in refusal(reply)
 

@@ -28,6 +28,12 @@ _REGIONS: dict[str, Region] = {}
 _MOST_REGIONS = 64
 
 
+def _in_single(numbers: np.ndarray, meant: Any) -> np.ndarray:
+    """Whether numbers are what single precision makes of those that were meant."""
+    with np.errstate(over="ignore"):
+        return (numbers == np.asarray(meant, np.float32)) & np.isfinite(numbers)
+
+
 def latin_hypercube(size: int, dimension: int, rng: np.random.Generator) -> np.ndarray:
     """[size, dimension] points of the unit cube, one in each of ``size`` slices of every axis."""
     slices = rng.random((size, dimension)).argsort(axis=0)
@@ -221,10 +227,11 @@ class Space:
         low, high, step = self.low[column], self._ceiling[column], self.steps[column]
         below, above = (low, high) if self._log[column] else (high - low, high - low)
         valid = (numbers >= low - _SLACK * below) & (numbers <= high + _SLACK * above)
+        valid |= _in_single(numbers, low) | _in_single(numbers, high)
         numbers = np.clip(numbers, low, high)
         if exact and step:
             level = self.nearest(numbers[:, None])[:, column]
-            valid &= np.abs(numbers - level) <= _OFF_STEP * step
+            valid &= (np.abs(numbers - level) <= _OFF_STEP * step) | _in_single(numbers, level)
             numbers = level
         return numbers, valid
 

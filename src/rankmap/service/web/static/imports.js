@@ -73,7 +73,9 @@ export function importReceipt(reply) {
     tally("Rows left out by the filter", reply.filtered_rows),
     tally("Rows with no result", reply.unfilled_rows),
     ...Object.entries(reply.left).map(([reason, runs]) => tally(`Runs left out (${reason})`, runs)),
+    ...Object.entries(reply.other_rows).map(([what, rows]) => tally(`Rows left out ${what}`, rows)),
     tally("Bad rows skipped", reply.skipped_rows),
+    ...Object.entries(reply.skipped_by_action).map(([name, rows]) => tally(`  Of ${name}`, rows)),
     ...reply.skipped.slice(0, MOST_SHOWN).map(({ reason }) => `  ${reason}`),
     ...reply.warnings,
   ];
