@@ -2,7 +2,7 @@ BIN := .venv/bin
 KILLS := 50
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench bench-zoo bench-peers bench-paper bench-speed bench-load bench-stages soak pins
+.PHONY: demo test lint lowest bench bench-zoo bench-peers bench-paper bench-speed bench-load bench-stages soak pins
 
 demo: .venv/.installed
 	$(BIN)/rankmap run sir --ray local
@@ -17,6 +17,14 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Runs jobs on the oldest version of each dependency that pyproject.toml allows.
+lowest: | $(BIN)/python
+	$(PIP) uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct \
+		--editable '.[postgres]' 'pytest>=8' 'pytest-timeout>=2.3' 'pandas>=2.2.2'
+	.venv/lowest/bin/pytest $(LOWEST_TESTS)
 
 bench: .venv/.installed
 	$(BIN)/python -m benchmarks.accuracy
@@ -51,10 +59,10 @@ soak: .venv/.dev
 	.ci/system-packages
 	$(BIN)/python -m benchmarks.soak --postgres --kills $(KILLS)
 
-# Needs uv. Versions already in the file are kept where they still fit.
+# Needs uv. The image adds ray[default]. Versions already in the file are kept where they still fit.
 pins:
-	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11.5 \
-		--no-header --no-annotate --quiet --output-file constraints.txt
+	echo 'ray[default]' | uv pip compile pyproject.toml - --extra dev --universal \
+		--python-version 3.11.5 --no-header --no-annotate --quiet --output-file constraints.txt
 
 $(BIN)/python:
 	python=$$(PYTHON='$(PYTHON)' .ci/find-python) && "$$python" -m venv .venv

@@ -9,10 +9,10 @@ RUN python -m venv /opt/rankmap \
         ".[postgres,cluster]" "ray[default]"
 
 FROM python:3.11-slim-bookworm
-# KubeRay probes a node's health with wget. Debian keeps no old versions to pin it to.
+# KubeRay probes a node's health with wget. Debian keeps no old versions to pin to.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends wget \
+    && apt-get install --yes --no-install-recommends tini wget \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --create-home --uid 10001 rankmap \
     && echo "{}" > /home/rankmap/ray_bootstrap_config.yaml \
@@ -25,5 +25,7 @@ ENV PATH=/opt/rankmap/bin:$PATH \
 USER 10001
 WORKDIR /home/rankmap
 EXPOSE 8000
+# An init, which reaps the processes of commands that were killed.
+ENTRYPOINT ["tini", "--"]
 # Needs RANKMAP_TOKEN.
 CMD ["rankmap", "serve", "--host", "0.0.0.0", "--port", "8000"]

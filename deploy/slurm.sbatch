@@ -29,10 +29,12 @@ port=${RAY_PORT:-$((20000 + SLURM_JOB_ID % 10000))}
 cpus=$SLURM_CPUS_PER_TASK
 # Ray would size its store by the node's memory, not by our share of it.
 start=(ray start --object-store-memory=500000000 --block)
+# In Slurm 22.05 to 23.02, srun doesn't inherit the allocation's --cpus-per-task.
+step=(srun --overlap --nodes=1 --ntasks=1 --cpus-per-task="$cpus")
 trap 'jobs -p | xargs -r kill; wait' EXIT
 
 # The first node also runs rankmap, which gets one of its CPUs.
-srun --overlap --nodes=1 --ntasks=1 --nodelist="${nodes[0]}" "${start[@]}" --head \
+"${step[@]}" --nodelist="${nodes[0]}" "${start[@]}" --head \
     --node-ip-address="$head" --port="$port" --num-cpus=$((cpus - 1)) --include-dashboard=false &
 head_step=$!
 until ray health-check --address="$head:$port" 2>/dev/null; do
@@ -41,7 +43,7 @@ until ray health-check --address="$head:$port" 2>/dev/null; do
 done
 
 for node in "${nodes[@]:1}"; do
-    srun --overlap --nodes=1 --ntasks=1 --nodelist="$node" "${start[@]}" --address="$head:$port" \
+    "${step[@]}" --nodelist="$node" "${start[@]}" --address="$head:$port" \
         --node-ip-address="$(address_of "$node")" --num-cpus="$cpus" &
 done
 

@@ -18,6 +18,8 @@ spec:
     rayStartParams: { num-cpus: "0" }
     template:
       spec:
+        # KubeRay replaces the image's init. This gives the pod one, which reaps killed commands.
+        shareProcessNamespace: true
         securityContext: { runAsNonRoot: true, runAsUser: 10001 }
         containers:
           - name: ray-head
@@ -37,6 +39,7 @@ spec:
       rayStartParams: {}
       template:
         spec:
+          shareProcessNamespace: true
           securityContext: { runAsNonRoot: true, runAsUser: 10001 }
           containers:
             - name: ray-worker

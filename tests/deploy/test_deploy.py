@@ -4,6 +4,7 @@ Ray refuses to add a node with ``ray start --address`` while it is confined to l
 commands are only parsed.
 """
 
+import importlib.metadata
 import json
 import os
 import re
@@ -17,6 +18,8 @@ import httpx
 import kubernetes_validate
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import rankmap
 from rankmap.service.dispatch import environment
@@ -27,6 +30,7 @@ from tests.support.server import free_port, wait_for
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 TOOLS = Path(sys.executable).parent
+DEFAULT = {"extra": "default"}
 KUBERNETES = "1.33"
 TOY = {"simulator": {"name": "toy"}, "budget": {"runs": 12}}
 
@@ -97,6 +101,20 @@ def test_the_image_is_not_run_as_root_and_its_sources_and_versions_exist():
     assert set(images) == {f"rankmap:{rankmap.__version__}"}
 
 
+def test_all_that_the_image_adds_to_ray_is_pinned():
+    pins = re.findall(r"^([\w-]+)==", (DEPLOY.parent / "constraints.txt").read_text(), re.MULTILINE)
+    needs = map(Requirement, importlib.metadata.requires("ray"))
+    added = {canonicalize_name(n.name) for n in needs if n.marker and n.marker.evaluate(DEFAULT)}
+    assert len(added) > 5 and added <= set(pins)
+
+
+def test_every_container_has_an_init():
+    assert 'ENTRYPOINT ["tini", "--"]' in (DEPLOY / "Dockerfile").read_text()
+    groups = [ray_cluster["spec"]["headGroupSpec"], *ray_cluster["spec"]["workerGroupSpecs"]]
+    for owner in (deployment["spec"], *groups):
+        assert owner["template"]["spec"]["shareProcessNamespace"]
+
+
 def test_the_workers_command_is_one_that_ray_accepts(on_loopback):
     command = compose["ray-worker"]["command"]
     parse = (
@@ -138,7 +156,7 @@ def test_the_slurm_script_runs_a_job_on_an_allocation_of_one_node(on_loopback, t
     commands = {
         "scontrol": "echo localhost",
         "hostname": "echo ::1 127.0.0.1",
-        "srun": 'while [ "${1#--}" != "$1" ]; do shift; done; exec "$@"',
+        "srun": 'echo "$@" >>steps; while [ "${1#--}" != "$1" ]; do shift; done; exec "$@"',
     }
     for name, body in commands.items():
         (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
@@ -149,3 +167,4 @@ def test_the_slurm_script_runs_a_job_on_an_allocation_of_one_node(on_loopback, t
     command = ["bash", DEPLOY / "slurm.sbatch", "job.yaml", "--out", "results"]
     subprocess.run(command, cwd=tmp_path, env=env, check=True)
     assert (tmp_path / "results" / "map.png").exists()
+    assert re.search("--cpus-per-task=2 .*ray start", (tmp_path / "steps").read_text())

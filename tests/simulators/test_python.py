@@ -1,7 +1,7 @@
 import sys
 import textwrap
 from dataclasses import replace
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.trials.trial import Trial
+from rankmap.simulators.calls import run_seed
 from rankmap.simulators.definition import Definition
-from rankmap.simulators.errors import SimulatorError
+from rankmap.simulators.errors import SimulatorError, is_mistake
 from rankmap.simulators.execution import check, run_trial, split
 from rankmap.simulators.python import from_callable
 
@@ -81,6 +82,52 @@ def test_a_generator_other_than_rng_is_warned_of_once(tmp_path, capsys, draw, cu
         run_trial(model(tmp_path, source), TRIAL)
     said = [line.partition(",")[0] for line in capsys.readouterr().err.splitlines()]
     assert said == ([f"warning: The simulator draws from {culprit}"] if culprit else [])
+
+
+def scaled(x, action, rng, scale):
+    return scale * rng.random()
+
+
+@pytest.mark.parametrize(
+    "wrapper",
+    [
+        lambda x, action, rng: scaled(x, action, rng, 2),
+        lambda *arguments, **keywords: scaled(*arguments, scale=2, **keywords),
+        lambda *arguments: scaled(*arguments, 2),
+    ],
+)
+def test_a_wrapper_may_supply_an_argument(wrapper):
+    expected = run_trial(from_callable(partial(scaled, scale=2)), TRIAL)
+    assert run_trial(from_callable(wraps(scaled)(wrapper)), TRIAL) == expected
+
+
+def test_a_wrapper_may_pass_a_count_on_but_not_hide_a_mistake():
+    def passing(function):
+        return from_callable(wraps(function)(lambda *arguments: function(*arguments)))
+
+    assert run_trial(passing(lambda x, a, rng, size: [size] * size), TRIAL) == [5] * 5
+    with pytest.raises(SimulatorError, match="takes 2 positional arguments") as failure:
+        run_trial(passing(lambda x, a: 1), TRIAL)
+    assert is_mistake(str(failure.value))
+
+
+@pytest.mark.parametrize(
+    ("parameter", "use"),
+    [
+        ("seed", "np.random.RandomState(seed)"),
+        ("seed", "random.Random(seed)"),
+        ("seed: int", "np.random.default_rng(seed)"),
+        ("*, seed", "None"),
+    ],
+)
+def test_a_seed_that_must_be_an_integer_is_each_runs_own(tmp_path, parameter, use):
+    source = f"import random, numpy as np\ndef simulate(x, action, {parameter}): {use}; return seed"
+    assert run_trial(model(tmp_path, source), TRIAL) == [run_seed(TRIAL, n) for n in range(5)]
+
+
+def test_a_seed_that_takes_a_generator_gets_one():
+    seeded = from_callable(lambda x, action, seed: np.random.default_rng(seed).random())
+    assert run_trial(seeded, TRIAL) == run_trial(from_callable(partial(scaled, scale=1)), TRIAL)
 
 
 def test_a_param_called_n_is_no_count(tmp_path):

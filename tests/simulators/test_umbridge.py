@@ -10,7 +10,7 @@ from rankmap.ranking.trials.trial import Trial
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import SimulatorError
 from rankmap.simulators.execution import run_trial
-from tests.support.umbridge_server import umbridge_server
+from tests.support.umbridge_server import UmBridgeServer, umbridge_server
 
 TRIAL = Trial(id=1, x={"a": 2, "b": 0.5}, action="low", replicates=2, seed=77)
 
@@ -70,6 +70,15 @@ def test_a_server_that_is_down_is_a_simulator_error():
         definition = Definition(umbridge=f"http://127.0.0.1:{closed.getsockname()[1]}")
         with pytest.raises(SimulatorError, match="can't be reached"):
             run_trial(definition, TRIAL)
+
+
+def test_a_call_that_times_out_on_a_serial_server_takes_no_other_with_it(caplog):
+    with UmBridgeServer(threads=1) as server:
+        definition = Definition(umbridge=server.url, model="line", timeout=0.5)
+        with pytest.raises(SimulatorError, match=r"timed out after 0\.5 s"):
+            run_trial(definition, replace(TRIAL, action="hang"), patient=True)
+        assert run_trial(definition, TRIAL, patient=True) == [20.5, 20.5]
+    assert "still busy with a call that has timed out" in caplog.text
 
 
 class Scripted(BaseHTTPRequestHandler):

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rankmap.cli.terminal import note
 from rankmap.running.watching import JobStatus, Watcher
 from rankmap.service.dispatch.supervisor import Status
-from rankmap.views.progress import in_words, share_spent
+from rankmap.views.progress import awaited, in_words, share_spent
 
 LINE_SECONDS = 10.0
 """Between lines of progress, where there is no terminal to redraw a bar in."""
@@ -38,7 +38,7 @@ def progress_bar() -> Iterator[Watcher]:
             text += "; starting Ray"
         share = share_spent(job)
         bar.update(task, description=text, completed=share or 0, total=None if share is None else 1)
-        if (trouble := dispatcher.waiting or dispatcher.error) not in (None, said):
+        if (trouble := awaited(job, dispatcher)) not in (None, said):
             note(f"waiting: {trouble}")
             said = trouble
         if bar.disable and time.monotonic() >= next_line:

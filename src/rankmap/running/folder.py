@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from rankmap.files import databases
 from rankmap.files.databases import StoredJob
 from rankmap.ranking.errors import InputError
-from rankmap.simulators.errors import SIGNATURE
+from rankmap.simulators.errors import is_mistake
 from rankmap.simulators.fingerprints import Fingerprint
 
 if TYPE_CHECKING:
@@ -174,7 +174,7 @@ class JobFolder:
     def _drop_false_start(self) -> None:
         with suppress(OSError), (table := self.path / "trials.csv").open(errors="replace") as lines:
             _, first = next(lines, ""), next(lines, "")
-            if SIGNATURE in first and all(SIGNATURE in line for line in lines):
+            if is_mistake(first) and all(map(is_mistake, lines)):
                 table.unlink()
 
     def discard(self, job_id: str, results: bool) -> None:

@@ -12,7 +12,7 @@ from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.trials.trial import Failure, Trial
 from rankmap.service.dispatch.supervisor import log_output
 from rankmap.simulators.definition import Definition
-from rankmap.simulators.errors import SIGNATURE, is_hopeless
+from rankmap.simulators.errors import is_hopeless, is_mistake
 from rankmap.simulators.runner import Runner
 from rankmap.simulators.tasks import Task, Tasks
 
@@ -53,7 +53,7 @@ class LocalSimulation:
         for trial in trials:
             running = self.start(tasks.whole(trial))
             outcome = running.result() if wait([running], deadline - time.monotonic()).done else []
-            if not (isinstance(outcome, str) and SIGNATURE in outcome):
+            if not (isinstance(outcome, str) and is_mistake(outcome)):
                 self._tried = trial, running
                 return []
             failed.append((trial, Failure(outcome)))

@@ -29,6 +29,10 @@ class ChildLostError(RankmapError):
     """A child process ended before it answered."""
 
 
+class NoProcessError(ChildLostError, UnavailableError):
+    """The system can't start a process just now."""
+
+
 class StoreError(RankmapError):
     """The database refuses a query. Sending the request again won't help."""
 

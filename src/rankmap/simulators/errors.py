@@ -6,7 +6,7 @@ from rankmap.ranking.trials.trial import Trial
 LONGEST_DETAIL = 1500
 """Characters kept from the end of a traceback, of standard error or of a server's reply."""
 SIGNATURE = "The expected signature is"
-"""In a message, it marks a function that is not written as a simulator must be."""
+_IN_EVERY_RUN = "Every run would fail in this way"
 RETURNED_NONE = "expected a number, received None"
 MOST_NONES = 12
 
@@ -19,12 +19,21 @@ def wrong_signature(problem: str, expected: str) -> SimulatorError:
     return SimulatorError(f"{problem}\n{SIGNATURE} {expected}")
 
 
+def in_every_run(problem: str, remedy: str) -> SimulatorError:
+    return SimulatorError(f"{problem}\n{_IN_EVERY_RUN}: {remedy}")
+
+
+def is_mistake(message: str) -> bool:
+    """Whether a failure is of a function that is not written as a simulator must be."""
+    return SIGNATURE in message or _IN_EVERY_RUN in message
+
+
 def is_hopeless(message: str | None, trials: int) -> bool:
     """Whether a job with no runs should stop, after so many trials that ended like this.
 
     A function may give None in only a part of the space, so that takes several trials to tell.
     """
-    if message is None or SIGNATURE not in message:
+    if message is None or not is_mistake(message):
         return False
     return trials >= (MOST_NONES if RETURNED_NONE in message else 1)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.trials.trial import Trial, finite_values
-from rankmap.simulators import command, python
+from rankmap.simulators import command, python, signatures
 from rankmap.simulators.calls import Call
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import SimulatorError, at_trial
@@ -72,7 +72,7 @@ def _known_scalar(definition: Definition) -> bool:
     if definition.command:
         return not command.is_vectorized(definition)
     if definition.python or definition.pickled:
-        return python.is_known_scalar(definition)
+        return signatures.is_known_scalar(definition)
     return definition.umbridge is not None
 
 

@@ -2,8 +2,11 @@
 
 import os
 import signal
+import site
 import subprocess
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from rankmap.simulators import lineage
@@ -23,9 +26,28 @@ def thread_limits(threads: int) -> dict[str, str]:
     return dict.fromkeys(names, str(threads))
 
 
-def usable_cpus() -> int:
-    """The CPUs that this process may run on, which a batch system may have narrowed."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def finding_rankmap(env: Mapping[str, str]) -> dict[str, str]:
+    """The same, for a new Python that must import this rankmap, even if that is not installed."""
+    root, paths = str(Path(__file__).parents[2]), env.get("PYTHONPATH", "").split(os.pathsep)
+    if root in (*site.getsitepackages(), site.getusersitepackages(), *paths):
+        return dict(env)
+    return {**env, "PYTHONPATH": os.pathsep.join(filter(None, [*paths, root]))}
+
+
+def default_signals() -> None:
+    """Undo what a new process inherits: an ignored SIGCHLD hides its children's exit statuses."""
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])
+
+
+def usable_cpus(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
+    """The fewer of those that a batch system's affinity and a container's quota allow."""
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):  # Without a quota, it reads "max" or -1.
+            quota, period = (int(w) for name in files for w in (cgroup / name).read_text().split())
+            cpus = min(cpus, max(1, quota // period)) if quota > 0 else cpus
+    return cpus
 
 
 def exit_in_words(status: int) -> str:

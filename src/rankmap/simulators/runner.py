@@ -15,7 +15,9 @@ from rankmap.simulators.errors import SimulatorError, at_trial, died
 from rankmap.simulators.execution import check
 from rankmap.simulators.processes import (
     Contained,
+    default_signals,
     exit_in_words,
+    finding_rankmap,
     simulator_environment,
     thread_limits,
 )
@@ -77,10 +79,11 @@ class Runner:
 
     def _start(self) -> tuple[Contained, Connection]:
         ours, theirs = Pipe()
+        env = thread_limits(max(1, int(self._definition.cpus))) | simulator_environment()
         with theirs:
             process = Contained(
                 [sys.executable, "-P", "-u", "-c", _START, str(theirs.fileno())],
-                env=thread_limits(max(1, int(self._definition.cpus))) | simulator_environment(),
+                env=finding_rankmap(env),
                 stdin=subprocess.DEVNULL,
                 stdout=self._output,
                 stderr=self._output,
@@ -92,6 +95,7 @@ class Runner:
 
 def serve() -> None:
     """The child's loop."""
+    default_signals()
     connection = Connection(int(sys.argv.pop()))
     os.set_inheritable(connection.fileno(), False)
     os.register_at_fork(after_in_child=connection.close)

@@ -6,8 +6,8 @@ categorical inputs go in its ``config``.
 
 import functools
 import json
-import logging
 import re
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -16,15 +16,16 @@ from typing import Any
 import httpx
 import tenacity
 
+from rankmap.simulators import waiting
 from rankmap.simulators.calls import Call
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import SimulatorError, ending
 
-log = logging.getLogger(__name__)
-
 _CONNECT_SECONDS = 10
 _MOST_DROPS = 3
 """A call that the server drops this often is taken to be what brings it down."""
+_MOST_OVERRUN = 30
+"""How many timeouts long a serial server is given to finish a call that has timed out."""
 
 _sizes: dict[str, list[int]] = {}
 """By model. Behind a load balancer, even this question can be a batch job."""
@@ -96,29 +97,59 @@ def _http() -> httpx.Client:
 def _outlasting(definition: Definition, path: str, key: str, body: Any = None) -> list[Any]:
     """As ``_request``, but an outage of any length is waited out."""
     faults: list[BaseException] = []
+    tell = waiting.listener.get()
 
     def passing(error: BaseException) -> bool:
         if not isinstance(error, _OutageError):
             return False
         if not faults:
-            log.warning("Waiting, because %s", error)
+            tell(str(error))
         faults.append(error)
         drops = sum(isinstance(fault, _DroppedError) for fault in faults)
         return path != "/Evaluate" or drops < _MOST_DROPS
 
     wait = tenacity.wait_exponential(0.25, max=10) + tenacity.wait_random(0, 0.25)
     retrying = tenacity.Retrying(retry=tenacity.retry_if_exception(passing), wait=wait)
-    return retrying(_request, definition, path, key, body)
+    serial = path == "/Evaluate" and definition.timeout and (definition.concurrency or 1) == 1
+    try:
+        return retrying(_to_its_end if serial else _request, definition, path, key, body)
+    finally:
+        if faults:
+            tell(None)
 
 
-def _request(definition: Definition, path: str, key: str, body: Any = None) -> list[Any]:
+def _to_its_end(definition: Definition, path: str, key: str, body: Any) -> list[Any]:
+    """A server can't be told to drop a call, and the next would time out in the queue behind it."""
+    assert definition.timeout
+    late, tell = threading.Event(), waiting.listener.get()
+
+    def overdue() -> None:
+        late.set()
+        tell("the UM-Bridge server is still busy with a call that has timed out")
+
+    timer = threading.Timer(definition.timeout, overdue)
+    timer.start()
+    try:
+        return _request(definition, path, key, body, _MOST_OVERRUN)
+    finally:
+        timer.cancel()
+        timer.join()
+        if late.is_set():
+            tell(None)
+            raise SimulatorError(f"timed out after {definition.timeout:g} s") from None
+
+
+def _request(
+    definition: Definition, path: str, key: str, body: Any = None, timeouts: int = 1
+) -> list[Any]:
     """The list under ``key`` in the server's reply."""
+    seconds = definition.timeout and definition.timeout * timeouts
     try:
         response = _http().request(
             "GET" if body is None else "POST",
             str(definition.umbridge).rstrip("/") + path,
             json=body,
-            timeout=httpx.Timeout(definition.timeout, connect=_CONNECT_SECONDS),
+            timeout=httpx.Timeout(seconds, connect=_CONNECT_SECONDS),
         )
     except httpx.ReadTimeout:
         raise SimulatorError(f"timed out after {definition.timeout:g} s") from None

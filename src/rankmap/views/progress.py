@@ -24,6 +24,12 @@ def share_spent(job: Status) -> float | None:
     return max((spent / limit for spent, limit in limits if limit), default=None)
 
 
+def awaited(job: Status, dispatcher: Any) -> str | None:
+    """What holds a running job up, if anything."""
+    _, waits, cause = (job.get("message") or "").partition("Waiting, because ")
+    return dispatcher.waiting or dispatcher.error or (cause if waits else None)
+
+
 def notebook_progress() -> Callable[[Status, Any], None]:
     """A watcher of a job and its dispatcher. It keeps a bar in the notebook's cell, if any."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
@@ -39,7 +45,7 @@ def notebook_progress() -> Callable[[Status, Any], None]:
         text, share = in_words(job), 1.0 if job["state"] == "done" else share_spent(job)
         if job["state"] != "running":
             text = f"{job['state']}: {text}"
-        elif trouble := dispatcher.waiting or dispatcher.error:
+        elif trouble := awaited(job, dispatcher):
             text += f"; waiting: {trouble}"
         elif dispatcher.state in ("starting", "down"):
             text += "; starting Ray"

@@ -18,7 +18,7 @@ from rankmap.simulators.execution import run_trial
 from rankmap.simulators.registry import Registry
 from tests.support.jobs import SPEC, RestJob, ok, simulate
 from tests.support.processes import alive
-from tests.support.server import wait_for
+from tests.support.server import Server, wait_for
 
 
 def test_two_jobs_fit_at_once_as_each_would_alone_and_then_free_their_threads(service):
@@ -71,6 +71,39 @@ def test_a_lost_child_takes_no_other_with_it_and_starts_afresh(pool):
     with pytest.raises(ChildLostError, match="out of memory"):
         lost.call("copy")
     assert (lost.call("copy"), kept.call("copy")) == ([1], [2, 4, 5, 6])
+
+
+FORK_FAILS_WHILE_FULL = """
+import os
+fork = os.fork
+
+def limited():
+    if os.path.exists(os.path.dirname(__file__) + "/full"):
+        raise BlockingIOError(11, "full")
+    return fork()
+
+os.fork = limited
+"""
+
+
+def test_a_fork_that_fails_holds_up_its_own_job_alone_and_is_named(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(FORK_FAILS_WHILE_FULL)
+    with Server(tmp_path, env={"PYTHONPATH": str(tmp_path)}) as server:
+        going = RestJob.create(server.http)
+        trials = going.ask(2)
+        processes = psutil.Process(server.pid).children(recursive=True)
+        (tmp_path / "full").touch()
+        held = RestJob.create(server.http)
+        message = wait_for(lambda: held.status()["message"])
+        assert "can't start a process: [Errno 11]" in message
+        assert "can't start a process" in server.log.read_text()
+        going.tell(*map(simulate, trials))
+        assert going.ask(1) and going.status()["message"] is None
+        assert alive(processes) == processes
+        (tmp_path / "full").unlink()
+        wait_for(lambda: held.status()["message"] is None)
+        held.work()
+        assert held.status()["state"] == "done"
 
 
 def test_a_study_that_keeps_crashing_fails_its_job_but_not_when_only_read(service, monkeypatch):

@@ -126,6 +126,17 @@ def test_a_character_that_the_usual_font_lacks_is_taken_from_another():
     assert not caught
 
 
+def test_a_character_that_no_font_has_gets_one_sentence(caplog):
+    policy = learn(SQUARE[:1], ["\N{CJK UNIFIED IDEOGRAPH-2B740}", "b"], crossing, trials=12)
+    with warnings.catch_warnings(action="error"):
+        render(policy, "svg", "runs")
+        assert not caplog.messages
+        for kind in ("runs", "map"):
+            render(policy, "png", kind)
+    (sentence,) = caplog.messages
+    assert "fonts-noto-cjk" in sentence
+
+
 @pytest.mark.parametrize("count", [20, 50])
 def test_many_actions_are_named_on_their_regions(count):
     figure = plot(crowded(count), resolution=41)

@@ -14,11 +14,13 @@ from typing import Any, NoReturn
 from rankmap.ranking.errors import RankmapError
 from rankmap.service.dispatch.supervisor import Assignment
 from rankmap.simulators import lineage
+from rankmap.simulators.processes import default_signals
 
 log = logging.getLogger(__name__)
 
 
 def main() -> NoReturn:
+    default_signals()
     assignment: Assignment = pickle.load(sys.stdin.buffer)
     reports = os.fdopen(os.dup(sys.stdout.fileno()), "w", buffering=1)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())

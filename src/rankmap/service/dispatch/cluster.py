@@ -32,7 +32,7 @@ class Cluster:
         if address is None:
             ray.init(
                 address="local",  # A bare init would join whichever cluster was started last.
-                # Ray heeds a container's quota, but not the affinity that a batch system sets.
+                # Ray would not heed the affinity that a batch system sets.
                 num_cpus=usable_cpus() if usable_cpus() != os.cpu_count() else None,
                 include_dashboard=False,
                 object_store_memory=OBJECT_STORE_BYTES,

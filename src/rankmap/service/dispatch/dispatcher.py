@@ -42,12 +42,20 @@ class Dispatcher:
         """The jobs that have a thread. Those no longer running are only finishing their tasks."""
         self._feeders: dict[str, Feeder] = {}
         self._held_up: dict[str, str] = {}
+        self._awaited: dict[str, str | None] = {}
+        """What each job's tasks last said that they wait for."""
         self._lock = threading.RLock()
 
     def follow_nodes(self) -> NoReturn:
         while True:
             with self._lock:
-                held_up, tasks = self._held_up.copy(), sum(f.tasks for f in self._feeders.values())
+                held_up, feeders = self._held_up.copy(), self._feeders.copy()
+            for job, feeder in feeders.items():
+                if (why := feeder.awaited()) and why != self._awaited.get(job):
+                    log.warning("job %s waits, because %s", job, why)
+                self._awaited[job] = why
+            self._awaited = {job: self._awaited[job] for job in feeders}
+            held_up |= {job: why for job, why in self._awaited.items() if why}
             self._report(
                 state="running",
                 error=None,
@@ -55,7 +63,7 @@ class Dispatcher:
                 held_up=held_up,
                 nodes=len(self._nodes),
                 cpus=sum(node.resources.get("CPU", 0) for node in self._nodes),
-                tasks=tasks,
+                tasks=sum(feeder.tasks for feeder in feeders.values()),
             )
             time.sleep(NODES_SECONDS)
             self._nodes = live_nodes()

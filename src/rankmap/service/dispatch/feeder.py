@@ -64,6 +64,7 @@ class Feeder:
         self._seconds_a_run: dict[str, float] = {}
         self._seconds_a_task = math.inf
         self._usual_parts = 1
+        self.awaited = launcher.awaited
 
     @property
     def tasks(self) -> int:

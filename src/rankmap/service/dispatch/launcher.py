@@ -63,7 +63,12 @@ class Launcher:
                 code = ray.put(CodeFolder.of(Path(definition.folder)))
             except FolderTooLargeError as error:
                 log.warning("%s", error)
-        self._setting = ray.put(Setting(definition, user, code))
+        self._waits = secrets.token_hex(8)
+        self._setting = ray.put(Setting(definition, self._waits, user, code))
+
+    def awaited(self) -> str | None:
+        """What a task is waiting for, if its simulator is a server."""
+        return nodes.noted(self._waits) if self.definition.umbridge else None
 
     def check(self) -> None:
         """Raise ``SimulatorError`` if the nodes can't reach the simulator's server."""
@@ -109,8 +114,8 @@ class Launcher:
     ) -> None:
         node = None
         if key and ended.exception():
-            node = nodes.signer(key)
-            nodes.unsign(key)
+            node = nodes.noted(key)
+            nodes.note(key, None)
         with suppress(InvalidStateError):  # It has been cancelled.
             match ended.exception():
                 case None:

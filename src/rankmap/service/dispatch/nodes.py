@@ -35,16 +35,20 @@ def own_name() -> str:
 
 def sign(key: str) -> None:
     """Note in Ray's own store that a task runs on this node. A crash would not say where it was."""
-    internal_kv._internal_kv_put(key, own_name(), namespace=_NAMESPACE)
+    note(key, own_name())
 
 
-def signer(key: str) -> str | None:
-    name = internal_kv._internal_kv_get(key, namespace=_NAMESPACE)
-    return name.decode() if name else None
+def note(key: str, text: str | None) -> None:
+    """Keep a text where every node can read it, or with None remove it."""
+    if text is None:
+        internal_kv._internal_kv_del(key, namespace=_NAMESPACE)
+    else:
+        internal_kv._internal_kv_put(key, text, namespace=_NAMESPACE)
 
 
-def unsign(key: str) -> None:
-    internal_kv._internal_kv_del(key, namespace=_NAMESPACE)
+def noted(key: str) -> str | None:
+    text = internal_kv._internal_kv_get(key, namespace=_NAMESPACE)
+    return text.decode() if text else None
 
 
 def _name(host: str, node_id: str) -> str:

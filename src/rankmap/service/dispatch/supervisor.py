@@ -18,7 +18,7 @@ from typing import IO, Literal
 from rankmap.service.dispatch import environment
 from rankmap.service.dispatch.environment import User
 from rankmap.simulators import lineage
-from rankmap.simulators.processes import SERVICE_SECRETS, exit_in_words
+from rankmap.simulators.processes import SERVICE_SECRETS, exit_in_words, finding_rankmap
 from rankmap.simulators.registry import Registry
 
 log = logging.getLogger(__name__)
@@ -170,7 +170,7 @@ def _launch(assignment: Assignment, output: IO[bytes]) -> subprocess.Popen[bytes
         inherited["PYTHONPATH"] = os.pathsep.join(absolute)
     return subprocess.Popen(
         [sys.executable, "-m", "rankmap.service.dispatch"],
-        env={**inherited, **settings, **lineage.marked(assignment.mark)},
+        env=finding_rankmap(inherited | settings | lineage.marked(assignment.mark)),
         cwd=assignment.scratch,  # Where none of the user's modules can shadow one of Ray's.
         start_new_session=True,  # Ctrl-C is for the service, which then stops this in order.
         stdin=subprocess.PIPE,

@@ -10,7 +10,7 @@ import ray
 
 from rankmap.service.dispatch import nodes
 from rankmap.service.dispatch.environment import User
-from rankmap.simulators import lineage
+from rankmap.simulators import lineage, waiting
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import SimulatorError
 from rankmap.simulators.tasks import Task
@@ -21,6 +21,8 @@ class Setting:
     """What all of a job's tasks share."""
 
     definition: Definition
+    waits: str
+    """The key under which they note what they are waiting for."""
     user: User | None = None
     """On the embedded cluster."""
     code: "ray.ObjectRef | None" = None
@@ -46,7 +48,7 @@ def simulate(setting: Setting, task: Task, key: str | None) -> TaskResult:
         nodes.sign(key)
     result = _simulate(setting, task)
     if key:
-        nodes.unsign(key)
+        nodes.note(key, None)
     return replace(result, node=nodes.own_name())
 
 
@@ -58,6 +60,7 @@ def _simulate(setting: Setting, task: Task) -> TaskResult:
         definition = definition.model_copy(update={"folder": str(_delivered(setting.code))})
     if definition.python or definition.pickled:  # A command has a watchdog of its own.
         lineage.guard()
+    waiting.listener.set(functools.partial(nodes.note, setting.waits))
     began = time.monotonic()
     try:
         values = task.run(definition)

@@ -134,6 +134,7 @@ class Catalogue:
         return self._status(job, workers)
 
     def _status(self, job: JobRecord, workers: list[WorkerRecord] | None = None) -> JobStatus:
+        job.message = job.message or self._loops.why_waiting(job.id)
         if job.needs_ray and job.message is None:
             job.message = self._missing_simulator(job) or self._supervisor.why_waiting(job.id)
         return JobStatus.of(job, workers)

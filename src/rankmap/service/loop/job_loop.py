@@ -64,6 +64,11 @@ class JobLoop:
         self._diagnosed_version = 0
         self._next_diagnosis = 0.0
 
+    @property
+    def trouble(self) -> str | None:
+        """Why the study has no process. Any thread may ask."""
+        return self._study.trouble
+
     def turn(self, asks: list[TrialRequest], readers: list[PolicyRequest]) -> JobRecord:
         """Return the job as it is afterwards. Asks left unanswered need another turn."""
         with self._database.read() as store:

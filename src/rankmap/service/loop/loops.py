@@ -72,6 +72,11 @@ class Loops:
             self._inbox(job_id, now=True).readers.append(reader)
         return reader
 
+    def why_waiting(self, job_id: str) -> str | None:
+        inbox = self._inboxes.get(job_id)
+        trouble = inbox.loop.trouble if inbox else None
+        return trouble and f"Waiting, because {trouble}"
+
     def stop(self) -> None:
         """Abandon every fit. Nothing is lost, since a study knows only what is stored."""
         with self._lock:

@@ -1,17 +1,24 @@
 """Child processes, for work that would keep the service from answering. Quick to import."""
 
+import logging
 import os
 import signal
 import socket
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
-from rankmap.service.errors import ChildLostError
-from rankmap.simulators.processes import thread_limits
+from rankmap.service.errors import ChildLostError, NoProcessError
+from rankmap.simulators.processes import finding_rankmap, thread_limits
+
+log = logging.getLogger(__name__)
+
+_PAUSES = (0.1, 0.4, 1.0)
+"""Seconds to wait after each failure to start a process."""
 
 
 class Pool:
@@ -23,7 +30,7 @@ class Pool:
         self._start()
 
     def connect(self) -> Connection:
-        """To a new child, which ends once this is closed."""
+        """To a new child, which ends once this is closed. Raises ``OSError`` if none can start."""
         ours, theirs = Pipe()
         with theirs, self._lock:
             if not (self._stopped or self._hand_over(theirs) or self._stopped):
@@ -41,22 +48,27 @@ class Pool:
 
     def _start(self) -> None:
         self._control, theirs = socket.socketpair()
+        for end in (self._control, theirs):
+            end.setblocking(True)  # Whatever default timeout the calling script has set.
         with theirs:
             self._host = subprocess.Popen(
                 [sys.executable, "-P", "-m", "rankmap.service.loop.host"],
                 stdin=theirs.fileno(),
                 stdout=2,  # A stray print must not reach a command's own output.
                 # One BLAS thread is safe to fork, and makes a job's trials the same anywhere.
-                env=os.environ | thread_limits(1),
+                env=finding_rankmap(os.environ | thread_limits(1)),
                 start_new_session=True,  # Ctrl-C is for the service to handle.
             )
 
     def _hand_over(self, theirs: Connection) -> bool:
         try:
             socket.send_fds(self._control, [b"."], [theirs.fileno()])
-            return bool(self._control.recv(1))
+            reply = self._control.recv(1)
         except ConnectionError:
             return False
+        if any(reply):
+            raise OSError(reply[0], os.strerror(reply[0]))
+        return bool(reply)
 
     def _kill(self) -> None:
         if self._control.fileno() >= 0:
@@ -76,6 +88,8 @@ class Child:
     def __init__(self, pool: Pool, target: object) -> None:
         self._pool, self._target = pool, target
         self._connection: Connection | None = None
+        self.trouble: str | None = None
+        """Why its process could not be started, until it has been."""
 
     @property
     def started(self) -> bool:
@@ -84,7 +98,7 @@ class Child:
     def call(self, method: str, *arguments: Any) -> Any:
         try:
             if self._connection is None:
-                self._connection = self._pool.connect()
+                self._connection = self._connect()
                 self._connection.send(self._target)
             self._connection.send((method, arguments))
             reply = self._connection.recv()
@@ -94,6 +108,18 @@ class Child:
         if isinstance(reply, Exception):
             raise reply
         return reply
+
+    def _connect(self) -> Connection:
+        for pause in _PAUSES:
+            try:
+                connection, self.trouble = self._pool.connect(), None
+                return connection
+            except OSError as error:
+                if (trouble := f"the system can't start a process: {error}") != self.trouble:
+                    log.warning("%s", trouble)
+                self.trouble = trouble
+            time.sleep(pause)
+        raise NoProcessError(self.trouble)
 
     def close(self) -> None:
         if self._connection is not None:

@@ -26,7 +26,14 @@ from rankmap.views.figures.frame import write_out_ticks
 from rankmap.views.figures.narrow import fits, narrow
 from rankmap.views.figures.panels import map_figure, surface_figure
 from rankmap.views.figures.stages import stages_figure
-from rankmap.views.figures.text import font_families, plain, quantity, slice_title
+from rankmap.views.figures.text import (
+    font_families,
+    plain,
+    quantity,
+    slice_title,
+    warn_of_boxes,
+    without_font,
+)
 from rankmap.views.maps.grid import AxisNames, Fixed, Resolution
 from rankmap.views.maps.slices import slice_of
 from rankmap.views.palette import INK, MUTED, RULE
@@ -94,6 +101,7 @@ def plot(
 
 
 def _for_notebook(figure: Figure, spec: Spec) -> tuple[bytes, dict[str, int]]:
+    warn_of_boxes(spec)
     with _styled(spec):
         return _encode(figure, "png"), {"width": round(figure.get_figwidth() * DPI / 2)}
 
@@ -111,6 +119,8 @@ def render(
     """A figure as the bytes of a PNG or SVG file. Any thread may call this."""
     if format not in FORMATS:
         raise InputError(f"format: received {format!r:.60}; {suggestion(format, FORMATS)}")
+    if format == "png":  # SVG keeps text as text, so the reader's fonts decide what is shown.
+        warn_of_boxes(policy.spec)
     with _styled(policy.spec):
         return _encode(_draw(policy, kind, resolution, axes, fixed, stage), format)
 
@@ -154,7 +164,9 @@ def for_report(
 
 @contextmanager
 def _styled(spec: Spec) -> Iterator[None]:
-    with _MATPLOTLIB:
+    with _MATPLOTLIB, warnings.catch_warnings():
+        for character in without_font(spec):
+            warnings.filterwarnings("ignore", f"Glyph {ord(character)} ")
         fonts = {"font.family": [*font_families(spec), "sans-serif"]}
         with style.context(STYLE | fonts, after_reset=True):
             yield
@@ -208,10 +220,7 @@ def _encode(figure: Figure, format: str) -> bytes:
         figure.set_dpi(DPI)
         FigureCanvasAgg(figure).print_png(file)
     else:
-        with warnings.catch_warnings():
-            # SVG keeps text as text, so the reader's fonts decide what can be shown.
-            warnings.filterwarnings("ignore", "Glyph .* missing from font")
-            FigureCanvasSVG(figure).print_svg(file, metadata={"Date": None})
+        FigureCanvasSVG(figure).print_svg(file, metadata={"Date": None})
     figure.set_canvas(canvas)
     figure.set_dpi(dpi)
     return file.getvalue()

@@ -1,10 +1,11 @@
 """Users' names as plain text in a figure."""
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-from matplotlib import font_manager
+from matplotlib import font_manager, get_cachedir
 from matplotlib.ft2font import FT2Font
 
 from rankmap.ranking.problem.spec import Input, Spec
@@ -67,9 +68,31 @@ def _value(item: Input, value: Any) -> str:
 
 def font_families(spec: Spec) -> list[str]:
     """The usual font, then installed ones that have the spec's characters which it lacks."""
+    return list(dict.fromkeys([FONT, *filter(None, _families(spec).values())]))
+
+
+def without_font(spec: Spec) -> str:
+    return "".join(character for character, family in _families(spec).items() if not family)
+
+
+def warn_of_boxes(spec: Spec) -> None:
+    if lacking := "".join(filter(str.isprintable, without_font(spec))):
+        _warn_once(lacking[:8])
+
+
+@lru_cache(maxsize=64)
+def _warn_once(characters: str) -> None:
+    logging.getLogger(__name__).warning(
+        "No installed font has %s, so a PNG shows boxes: install Noto Sans for that script (for "
+        "Chinese, Japanese and Korean, fonts-noto-cjk), and delete the font list in %s.",
+        characters,
+        get_cachedir(),
+    )
+
+
+def _families(spec: Spec) -> dict[str, str | None]:
     text = spec.model_dump_json(include={"name", "inputs", "actions", "outcome"})
-    families = (_family_with(character) for character in sorted(set(text)) if ord(character) > 127)
-    return list(dict.fromkeys([FONT, *filter(None, families)]))
+    return {c: _family_with(c) for c in sorted(set(text)) if not c.isascii()}
 
 
 @lru_cache(maxsize=4096)

@@ -1,0 +1,144 @@
+"""Calling a Python function as it is written. What its signature leaves open, its calls show."""
+
+import copy
+import inspect
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from rankmap.simulators import signatures
+from rankmap.simulators.calls import Call
+from rankmap.simulators.definition import Definition
+from rankmap.simulators.errors import RETURNED_NONE, SimulatorError, wrong_signature
+from rankmap.simulators.randomness import GeneratorCheck
+from rankmap.simulators.timeouts import time_limit
+
+_SIGNATURES = (
+    "simulate(x, action, rng), which returns one number, or simulate(x, action, rng, n), which "
+    "returns n numbers. Any params follow as keywords."
+)
+
+
+@dataclass
+class _Seen:
+    """What a function's calls in this process have shown."""
+
+    watch: GeneratorCheck
+    n_counts_runs: bool = False
+    wrapper_gives_fourth: bool = False
+    need_integers: set[str] = field(default_factory=set)
+    """The actions for which its ``seed`` has refused a generator."""
+
+
+_SEEN: dict[tuple[str | None, ...], _Seen] = {}
+
+
+class Caller:
+    def __init__(self, function: Any, definition: Definition) -> None:
+        self._function, self._timeout = function, definition.timeout
+        self._params = copy.deepcopy(definition.params)
+        open_question = definition.vectorized is None
+        self.vectorized = bool(definition.vectorized)
+        if open_question:
+            self.vectorized = signatures.takes_count(function, definition.params)
+        self._n_in_doubt = open_question and signatures.has_optional_n(function)
+        self._n_by_name = "n" in signatures.parameters(function)
+        self._seed = signatures.seed_parameter(function)
+        key = (definition.folder, definition.python, definition.pickled)
+        self._seen = _SEEN.get(key) or _SEEN.setdefault(key, _Seen(GeneratorCheck(function)))
+
+    def __call__(self, call: Call) -> Any:
+        if not self.vectorized:
+            return _well_formed(self._seeded(call, counted=False), 1, vectorized=False)
+        if not self._seen.wrapper_gives_fourth:
+            try:
+                return _well_formed(self._verified(call), call.count, vectorized=True)
+            except SimulatorError as error:
+                wrapped = inspect.unwrap(self._function) is not self._function
+                if not (wrapped and isinstance(error.__cause__, TypeError)):
+                    raise
+        singles = (replace(call, first=call.first + run, count=1) for run in range(call.count))
+        values = [_well_formed(self._seeded(one, False), 1, vectorized=False) for one in singles]
+        self._seen.wrapper_gives_fourth = True
+        return values
+
+    def _verified(self, call: Call) -> Any:
+        """An optional ``n`` may count days or people, and then one number comes back for any n.
+
+        So a bare number for n = 1 is believed only once n = 2 has given two.
+        """
+        result = evidence = self._seeded(call, counted=True)
+        if not self._n_in_doubt:
+            return result
+        if call.count == 1:
+            if self._seen.n_counts_runs or not _is_bare(result):
+                return result
+            evidence = self._seeded(replace(call, count=2), counted=True)
+        if _is_bare(evidence) or (hasattr(evidence, "__len__") and len(evidence) == 1):
+            raise wrong_signature(
+                "the function has an argument n, so it was asked for n runs at once, but it "
+                "returns one number. If n means something else, rename it, give it a value (in "
+                "params, or by functools.partial), or set vectorized = false",
+                _SIGNATURES,
+            )
+        self._seen.n_counts_runs = True
+        return result
+
+    def _seeded(self, call: Call, counted: bool) -> Any:
+        """A ``seed`` that works with a generator gets one: an integer used twice repeats itself."""
+        seed, action = self._seed, call.trial.action
+        declared = seed and (seed.kind is seed.KEYWORD_ONLY or seed.annotation in (int, "int"))
+        if not (declared or action in self._seen.need_integers):
+            try:
+                with self._seen.watch.call(rng := call.generator()):
+                    return self._called(call, rng, counted)
+            except Exception as error:
+                if not (seed and (isinstance(error, TypeError) or "Generator" in str(error))):
+                    raise
+        result = self._called(call, call.seed, counted)
+        self._seen.need_integers.add(action)
+        return result
+
+    def _called(self, call: Call, source: np.random.Generator | int, counted: bool) -> Any:
+        arguments: list[Any] = [dict(call.trial.x), call.trial.action]
+        keywords: dict[str, Any] = dict(self._params)
+        if self._seed and self._seed.kind is self._seed.KEYWORD_ONLY:
+            keywords["seed"] = source
+        else:
+            arguments.append(source)
+        if counted and self._n_by_name:
+            keywords["n"] = call.count
+        elif counted:
+            arguments.append(call.count)
+        try:
+            with time_limit(self._timeout):
+                return self._function(*arguments, **keywords)
+        except TypeError as error:
+            if signatures.is_wrong_call(error, self._function, arguments, keywords):
+                raise wrong_signature(f"it can't be called: {error}", _SIGNATURES) from error
+            raise
+
+
+def _well_formed(result: Any, count: int, vectorized: bool) -> Any:
+    """Refuse what no simulator returns. Whether the numbers are finite is for the caller to see."""
+    if result is None:
+        raise wrong_signature(f"{RETURNED_NONE}; is a `return` missing?", _SIGNATURES)
+    if isinstance(result, Mapping):
+        unusable = True
+    elif isinstance(result, tuple):
+        unusable = len(result) != count or any(np.size(np.asarray(v, object)) > 1 for v in result)
+    elif isinstance(result, list) or getattr(result, "ndim", 0) == 1:
+        unusable = not vectorized and len(result) > 1
+    else:
+        unusable = count > 1 and isinstance(result, int | float) and math.isfinite(result)
+    if unusable:
+        received = f"received the {type(result).__name__} {result!r:.60}"
+        raise wrong_signature(f"expected {count} value(s) from one call, {received}", _SIGNATURES)
+    return result
+
+
+def _is_bare(result: Any) -> bool:
+    return np.isscalar(result) or getattr(result, "shape", None) == ()
