@@ -16,6 +16,8 @@ BATCH = 8
 VARIANTS: dict[str, dict[str, Any]] = {
     "default": {},
     "one-scale": {"SCALE_SD": 1e-6, "PARTING_SD": 1e-6},
+    "never-flat": {"FLAT_ODDS": np.inf},
+    "no-position-warp": {"POSITION_WARP": 0.0},
     "no-blur": {"BLUR_SLOPE": 0.0},
     "no-allowance": {"ALLOWANCE": 0.0},
     "no-tempering": {"TEMPER": 0.0},

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from rankmap.ranking.surrogate import settings
 from rankmap.ranking.trials.trial import Observation, Summary
 from tests.support.studies import SQUARE, finish, make
 
@@ -97,3 +98,62 @@ def test_different_pairs_at_one_state_are_not_pooled():
     study.observe_all(runs)
     fitted = study.policy().means(np.array([[0.5]]))[0]
     assert fitted[[7, 14]] - fitted[2] == pytest.approx([0.3, 5.3], abs=0.06)
+
+
+def fitted_to(means, sd, actions, states=80):
+    """The policy from every action's run at random states, without shared seeds."""
+    study, rng = make(0, inputs=SQUARE, actions=actions), np.random.default_rng(0)
+    study.observe_all(
+        [
+            Observation({"x": x, "y": y}, name, Summary.of(rng.normal(mean, sd(x), 2)))
+            for x, y in rng.random((states, 2)).tolist()
+            for name, mean in zip(study.spec.action_names, means(x, y), strict=True)
+        ]
+    )
+    return study.policy()
+
+
+@pytest.mark.parametrize("growth", [1, 30])
+def test_a_scale_varies_only_where_the_runs_show_that_it_does(growth):
+    def means(x, y):
+        return np.sin(9 * x + 4 * y) * growth**x, np.cos(7 * x - 5 * y) * growth**x
+
+    policy = fitted_to(means, lambda x: 0.1 * growth**x, ["a", "b"], states=120)
+    assert any(part.scale for part in policy.surrogate.fit.kernel.parts) == (growth > 1)
+    low, high = policy.noise_sd(np.array([[0.1, 0.5], [0.9, 0.5]]))[:, 0]
+    assert high / low == pytest.approx(growth**0.8, rel=0.35)
+
+
+def test_doses_whose_effect_saturates_are_learned_better_with_a_warp(monkeypatch):
+    doses = np.arange(12)
+
+    def means(x, y):
+        return (1 + x) * np.log(doses + 0.1) + y * np.exp(-doses)
+
+    def error():
+        policy = fitted_to(means, lambda x: 0.5, doses.tolist(), states=10)
+        return np.abs(policy.means(STATES[:200]) - [means(*x) for x in STATES[:200]]).mean()
+
+    warped = error()
+    monkeypatch.setattr(settings, "POSITION_WARP", 0.0)
+    assert warped < 0.9 * error()
+
+
+def test_exact_runs_whose_means_round_differently_are_no_sign_of_noise():
+    study = make(0)
+    study.observe_all(
+        [
+            Observation({"x": x}, action, Summary.of([value] * count))
+            for x in np.linspace(0.1, 0.9, 9).tolist()
+            for action, value, counts in [("rise", x / 3, (3, 7)), ("fall", 1 - x, (2,))]
+            for count in counts
+        ]
+    )
+    assert study.policy().sites[0].variance.any()
+    assert study.policy().warnings == []
+
+
+def test_a_first_design_has_states_enough_for_a_plane_and_a_check_on_it():
+    inputs = [{"name": f"x{j}", "low": 0, "high": 1} for j in range(12)]
+    first = make(120, inputs=inputs).ask(34)
+    assert len({(str(trial.x), trial.action) for trial in first}) == 2 * (12 + 2)

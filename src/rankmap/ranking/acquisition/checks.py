@@ -111,7 +111,7 @@ def _lack_repeats(sites: dict[int, Sites], pending: list[Proposal]) -> bool:
     if made + 1 > wanted:
         return False
     made += sum(p.action in sites and _has(sites[p.action], p.x) for p in pending)
-    exact = made > _FEWEST_REPEATS and not any(own.variance.any() for own in sites.values())
+    exact = made > _FEWEST_REPEATS and not any(own.noisy for own in sites.values())
     return made + 1 <= wanted and not exact
 
 

@@ -54,7 +54,10 @@ class Opening:
             if design.initial is not None:
                 total = design.initial
             elif not request.method.as_printed:
-                total = max(min(total, enough), 3 * len(simulated))
+                # A plane needs d + 1 states, and a check on it one more, besides the repeats.
+                plane = (request.space.dimension + 2 + _REPEATS) * _surfaces(request)
+                plane = min(plane, request.horizon // (3 * replicates))
+                total = max(min(total, enough), plane, 3 * len(simulated))
         shares = np.zeros(len(spec.actions))
         shares[simulated] = [
             (design.allocation or {}).get(spec.actions[a].name, 1) for a in simulated

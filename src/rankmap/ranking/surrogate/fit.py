@@ -32,6 +32,8 @@ class Mode:
     dispersion: np.ndarray
     """[2] the same for the scatter of runs, and for that of differences."""
     splits: list[Split]
+    guides: np.ndarray | None = None
+    """On which the scales' priors were centred. They move as the results come in."""
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Self:

@@ -11,6 +11,9 @@ PARTING_SD = 0.22
 With more freedom, a scale follows single extreme runs."""
 OWN_SD = 0.6
 """The prior sd of a factor's log size, about what its action's results suggest."""
+POSITION_WARP = 1.5
+"""The prior sd of the warp of ordered actions' positions. At 2.3, the low end is stretched tenfold
+beside the high end."""
 MIXING_SD = 0.25
 """How far one action's own noise may reach another, so that each pair can cancel differently."""
 KNOTS, KNOT_LENGTH = 24, 0.45
@@ -38,6 +41,9 @@ BLUR, BLUR_SLOPE = 0.6, 3.0
 """A kernel averaged over its scale's errors loses correlation. The share lost at long range is the
 slope times the variance of the log scale over the space, levelling off at ``BLUR``. Without it the
 scale serves as a mean function whose errors nobody counts."""
+FLAT_ODDS = 2.0
+"""Scales are held flat once the log evidence for that is over this. Even a slight variation does
+harm where the response is far above the noise, since it can then follow the noise."""
 TEMPER = 0.5
 """The scales' prior sds are divided by this power of the noise's excess dispersion."""
 
@@ -46,7 +52,8 @@ SPLITS = True
 JUMP = 3.0
 """A split of one action is sized by this multiple of that action's own factor."""
 
-MOST_TRAINED, BLOCK = 700, 350
-"""Time grows as the cube of the rows, so training sees about this many sites, in such blocks."""
+TRAINED, BLOCK = (700, 1400), 350
+"""Time grows as the cube of the rows, so training sees half of the sites, within these limits, and
+in blocks of this size."""
 RESTART_BELOW = 150
 """With fewer rows the objective often has several modes, so training also starts afresh."""

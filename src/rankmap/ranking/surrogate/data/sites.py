@@ -6,6 +6,9 @@ import numpy as np
 
 from rankmap.ranking.problem.spec import Spec
 
+_ROUNDING = 1e-14
+"""A spread below this share of the values is rounding."""
+
 
 @dataclass(frozen=True)
 class Sites:
@@ -25,6 +28,11 @@ class Sites:
 
     def __len__(self) -> int:
         return len(self.count)
+
+    @property
+    def noisy(self) -> bool:
+        """Whether any site's runs differ by more than the rounding of their means."""
+        return bool((np.sqrt(self.variance) > _ROUNDING * np.abs(self.mean)).any())
 
     def take(self, rows: np.ndarray) -> "Sites":
         return Sites(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -62,10 +70,10 @@ def quiet(spec: Spec, sites: list[Sites]) -> list[int]:
 
     Such an action gave one value throughout, or repeats itself exactly where another does not.
     """
-    noisy = any(own.variance.any() for own in sites)
+    noisy = any(own.noisy for own in sites)
     return [
         index
         for index, (action, own) in enumerate(zip(spec.actions, sites, strict=True))
-        if action.noise_sd is None and own.count.sum() > 2 and not own.variance.any()
-        if not np.ptp(own.mean) or (noisy and (own.count > 1).any())
+        if action.noise_sd is None and own.count.sum() > 2 and not own.noisy
+        if np.ptp(own.mean) <= _ROUNDING * abs(own.mean[0]) or (noisy and (own.count > 1).any())
     ]

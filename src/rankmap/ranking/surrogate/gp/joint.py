@@ -14,6 +14,9 @@ import numpy as np
 
 from rankmap.ranking.surrogate.gp.scale import Features, Scale
 
+_BLOCK = 400_000
+"""Covariances computed at a time. Each needs several temporaries."""
+
 
 class StateKernel(Protocol):
     """A kernel over states: a ``Kernel`` or a ``Split``."""
@@ -47,7 +50,13 @@ class JointKernel:
     parts: list[Part]
 
     def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        out, ((ua, wa), (ub, wb)) = np.zeros((len(a), len(b))), map(self.split, (a, b))
+        out, step = np.zeros((len(a), len(b))), max(_BLOCK // max(len(b), 1), 1)
+        for start in range(0, len(a), step):
+            self._add(a[start : start + step], b, out[start : start + step])
+        return out
+
+    def _add(self, a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+        (ua, wa), (ub, wb) = map(self.split, (a, b))
         (first, back), (second, forth) = distinct(ua), distinct(ub)
         every = zip(
             self.parts, self.between(first, second), self.sds(first), self.sds(second), strict=True
@@ -59,7 +68,6 @@ class JointKernel:
                 block = np.dot(load[rows] * here[back[rows]], np.ascontiguousarray(right.T))
                 block *= between.take(forth, axis=1)[back[rows]]
                 out[rows if len(rows) < len(a) else slice(None)] += block
-        return out
 
     def between(self, a: np.ndarray, b: np.ndarray) -> Iterator[np.ndarray]:
         """Each part's kernel between two sets of states."""

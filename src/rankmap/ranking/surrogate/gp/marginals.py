@@ -22,6 +22,8 @@ from rankmap.ranking.surrogate.gp.posterior import Posterior
 
 _CHUNK = 512
 """States at a time, so that temporaries stay in the processor's cache."""
+_WATCHED = 100_000
+"""Covariances of new rows with watched states that are computed at a time."""
 _BAND = 128
 """R is triangular. Taking its rows in bands of this many skips most of the zeros."""
 
@@ -73,17 +75,21 @@ class Watch:
             self._lineage, self._seen = posterior.lineage, 0
             self._stores = [np.empty((0, len(self._u))) for _ in directions.each]
             self._covariance = _prior(posterior.kernel, self._u)
-        crosses = []
-        for index, new in enumerate(directions.crosses(self._u, self._seen)(slice(None))):
-            store, size = self._stores[index], len(directions.each[index].states)
-            if size > len(store):
-                self._stores[index] = np.empty((size + 32 + size // 2, len(self._u)))
-                self._stores[index][: len(store)] = store
-            self._stores[index][size - len(new) : size] = new
-            crosses.append(self._stores[index][:size])
-        self._mean = directions.update(self._seen)(crosses, self._covariance)
+        stores = [self._store(index, len(own.states)) for index, own in enumerate(directions.each)]
+        crosses, added = directions.crosses(self._u, self._seen), len(posterior.basis) - self._seen
+        for some in _chunks(len(self._u), max(_WATCHED // added, _CHUNK // 4)):
+            for store, new in zip(stores, crosses(some), strict=True):
+                store[len(store) - len(new) :, some] = new
+        self._mean = directions.update(self._seen)(stores, self._covariance)
         self._seen = len(posterior.basis)
         return self._mean, self._covariance
+
+    def _store(self, index: int, rows: int) -> np.ndarray:
+        """So many rows of a direction's crosses. Those that are known stay."""
+        if rows > len(known := self._stores[index]):
+            self._stores[index] = np.empty((rows + 32 + rows // 2, len(self._u)))
+            self._stores[index][: len(known)] = known
+        return self._stores[index][:rows]
 
 
 @dataclass(frozen=True)
@@ -183,5 +189,5 @@ def _prior(kernel: JointKernel, u: np.ndarray) -> np.ndarray:
     return np.tensordot(variances, loadings[:, :, None] * loadings[:, None], 1)
 
 
-def _chunks(size: int) -> Iterator[slice]:
-    return (slice(start, start + _CHUNK) for start in range(0, size, _CHUNK))
+def _chunks(size: int, step: int = _CHUNK) -> Iterator[slice]:
+    return (slice(start, start + step) for start in range(0, size, step))

@@ -24,7 +24,7 @@ class Slopes:
     """A log likelihood's gradient, as it is summed."""
 
     sd: np.ndarray
-    mixing: np.ndarray
+    loadings: np.ndarray
     blurs: np.ndarray
     kernels: list[np.ndarray]
     """By each part's piece of the point."""
@@ -32,7 +32,7 @@ class Slopes:
     @classmethod
     def zero(cls, structure: Structure, at: Hyperparameters, sd: np.ndarray) -> Self:
         kernels = [np.zeros(prior.size) for prior in structure.priors]
-        return cls(np.zeros_like(sd), np.zeros_like(at.mixing), np.zeros_like(at.blurs), kernels)
+        return cls(np.zeros_like(sd), np.zeros_like(at.loadings), np.zeros_like(at.blurs), kernels)
 
 
 class Block:
@@ -52,13 +52,13 @@ class Block:
         self.y = self.transform @ own.mean
         self._same = (first[:, None] == first) / own.count
         """What the covariance of two rows' noise is, over that of single runs."""
-        self._loads = [loads(self.weights, loadings) for loadings in structure.loadings]
-        self.spans = [Span(structure, load, own.state) for load in self._loads]
+        load = loads(self.weights, structure.loadings)
+        self.spans = [Span(structure, load[:, part], own.state) for part in structure.columns[:-1]]
         self._by_state = summing(own.state, len(data.u))
 
     def loads(self, at: Hyperparameters) -> np.ndarray:
         """[rows, columns] each row's loadings, before they are scaled."""
-        return np.hstack([*self._loads, self.weights @ at.mixing])
+        return loads(self.weights, at.loadings)
 
     def covariance(self, at: Hyperparameters, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of the rows, and of their noise alone."""
@@ -93,7 +93,7 @@ class Block:
             by_kernel = gradient(span.blurred(by_base, at.blurs[part]))
             slopes.kernels[part] += self._structure.priors[part].chain(at.kernels[part], by_kernel)
         slopes.sd[:] += self._by_state @ (by_load * mixed)
-        slopes.mixing[:] += self.weights.T @ (by_load * sd)[:, noise]
+        slopes.loadings[:] += self.weights.T @ (by_load * sd)
         return value
 
 

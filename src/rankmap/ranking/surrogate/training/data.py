@@ -65,7 +65,7 @@ class Data:
 
 def _some_states(sites: Results, states: int) -> np.ndarray:
     """[states] which are trained on."""
-    share = np.full(states, settings.MOST_TRAINED / len(sites))
+    share = np.full(states, np.clip(len(sites) / 2, *settings.TRAINED) / len(sites))
     np.maximum.at(share, sites.state, _FEWEST_SITES / np.bincount(sites.action)[sites.action])
     return np.random.default_rng(0).random(states) < share
 

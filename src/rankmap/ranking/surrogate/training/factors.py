@@ -11,6 +11,7 @@ import numpy as np
 
 from rankmap.ranking.problem.actions import Actions
 from rankmap.ranking.surrogate import settings
+from rankmap.ranking.surrogate.gp.kernel import warped
 from rankmap.ranking.surrogate.training.data import Data
 
 _MOST_MODES = 12
@@ -57,7 +58,7 @@ class Factors:
             least = (settings.LEAST_NOISE * size) ** 2 + data.unseen[action]
             found.append((1.0 * own, kind, size, 0.0, least))
         if len(ordered) and not alone:
-            for rank, mode in enumerate(_modes(actions).T, 1):
+            for rank, mode in enumerate(modes(actions, 0.0).T, 1):
                 found.append((mode, Kind.MODE, along / rank**2, np.log(rank), 0.0))
         loadings, *rest = map(np.array, zip(*found, strict=True))
         return cls(loadings.T, *rest)
@@ -91,14 +92,18 @@ def _spread_along(data: Data) -> float:
     return float(np.sqrt(within @ within / max(freedom, 1))) or 1.0
 
 
-def _modes(actions: Actions) -> np.ndarray:
-    """[L, modes] functions of position from a line to the wiggliest: a cubic spline's own basis."""
+def modes(actions: Actions, warp: float) -> np.ndarray:
+    """[L, modes] functions of position from a line to the wiggliest: a cubic spline's own basis.
+
+    The positions are warped first, as an input is: small doses may differ more than large ones.
+    """
     ordered = actions.ordered
     places, index = np.unique(actions.position[ordered], return_inverse=True)
+    places = warped(places, np.array(warp))
     basis = np.linalg.qr(np.vander(places, 2, increasing=True), mode="complete")[0]
     curved = basis[:, 2:]
     vectors = np.linalg.eigh(curved.T @ np.abs(places[:, None] - places) ** 3 @ curved)[1]
     basis = np.column_stack([basis[:, 1], curved @ vectors[:, ::-1]])[:, :_MOST_MODES]
-    modes = np.zeros((len(actions), basis.shape[1]))
-    modes[ordered] = (basis * np.copysign(np.sqrt(len(places)), basis[0]))[index]
-    return modes
+    loadings = np.zeros((len(actions), basis.shape[1]))
+    loadings[ordered] = (basis * np.copysign(np.sqrt(len(places)), basis[0]))[index]
+    return loadings

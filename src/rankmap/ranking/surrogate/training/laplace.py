@@ -15,6 +15,7 @@ from rankmap.ranking.surrogate import settings
 from rankmap.ranking.surrogate.gp.cholesky import inverse_factor
 from rankmap.ranking.surrogate.training.blocks import Block
 from rankmap.ranking.surrogate.training.objective import Objective
+from rankmap.ranking.surrogate.training.structure import Flat
 
 _KERNEL_STEP = 0.3
 """About the posterior sd of a kernel's parameters, as a share of the prior's."""
@@ -38,7 +39,7 @@ class _Variances(NamedTuple):
 
 class Laplace:
     def __init__(self, objective: Objective, point: np.ndarray) -> None:
-        self._objective, structure = objective, objective.structure
+        self._objective, self._point, structure = objective, point, objective.structure
         self._at, noise = structure.at(point), structure.columns[-1]
         varying, floor = objective.variances(self._at)
         self._sd = np.sqrt(varying + floor)
@@ -74,6 +75,17 @@ class Laplace:
         """A gradient by the point, in those coordinates."""
         size = len(self._root)
         return np.append(self._root @ gradient[:size], gradient[size:] * self._steps)
+
+    def log_evidence(self, flat: Flat) -> float:
+        """For flat scales: their terms' posterior density at 0 over the prior's (Savage–Dickey)."""
+        structure = self._objective.structure
+        held = np.tile(structure.held(flat), structure.features.size - 1)
+        if not len(terms := structure.varying.start + np.flatnonzero(held)):
+            return 0.0
+        root = self._root[:, terms]
+        whitening = inverse_factor(root.T @ root, 1e-12)
+        distance = whitening @ self._point[terms]
+        return float(np.log(whitening.diagonal()).sum() - distance @ distance / 2)
 
     def dispersion(self) -> np.ndarray:
         """[2] Pearson's, of the sample variances of runs and of differences."""

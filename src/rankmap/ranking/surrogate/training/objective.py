@@ -24,7 +24,7 @@ class Objective:
         scatter, noise = self.data.scatter, structure.columns[-1]
         self.features = structure.features.whitened(self.data.u)
         self.contrasts = scatter.weights(len(self.data.actions))
-        least = np.square(self.contrasts @ structure.mixing) @ structure.least[noise]
+        least = np.square(self.contrasts @ structure.loadings[:, noise]) @ structure.least[noise]
         self.scatter = scatter.variance + least + 1e-300
         """S. It has the model's floor too, so that a variance of 0 does not pull on the model."""
         each = dispersion[1 * (scatter.other >= 0)] / scatter.freedom
@@ -46,7 +46,7 @@ class Objective:
         by_variance = slopes.sd / sd
         by_variance += structure.relative_floor * by_variance.mean(axis=0)
         by_weights = self.features.T @ (by_variance * varying)
-        first = structure.chain(at, slopes.blurs, by_weights, slopes.mixing)
+        first = structure.chain(at, slopes.blurs, by_weights, slopes.loadings)
         return 0.5 * point @ point - value, point - np.concatenate([first, *slopes.kernels])
 
     def value(self, point: np.ndarray) -> float:
@@ -74,7 +74,7 @@ class Objective:
         if slopes:
             by_load = load * (self.freedom * (ratio - 1) / variance)[:, None]
             slopes.sd[:, noise] += self._by_state @ (by_load * mixed)
-            slopes.mixing[:] += self.contrasts.T @ (by_load * sd)
+            slopes.loadings[:, noise] += self.contrasts.T @ (by_load * sd)
         return -0.5 * float(self.freedom @ (np.log(variance) + ratio))
 
     def _log_likelihood(self, at: Hyperparameters, sd: np.ndarray, slopes: Slopes | None) -> float:

@@ -40,10 +40,11 @@ class Solution:
             structure = Structure(data, form, [], _FIRST_DISPERSION)
             objective = Objective(structure, np.full(2, _FIRST_DISPERSION))
             return cls(objective, np.zeros(structure.size))
-        objective = Objective(Structure(data, form, mode.splits, mode.excess), mode.dispersion)
-        return cls(
-            objective, np.hstack([mode.point, *(SplitPrior(s).point(s) for s in mode.splits)])
-        )
+        structure = Structure(data, form, mode.splits, mode.excess)
+        point = np.hstack([mode.point, *(SplitPrior(s).point(s) for s in mode.splits)])
+        if mode.guides is not None:
+            point = structure.recentred(point, mode.guides)
+        return cls(Objective(structure, mode.dispersion), point)
 
     @property
     def structure(self) -> Structure:
@@ -80,7 +81,7 @@ class Solution:
         """The same hyperparameters, with dispersions that are estimated anew."""
         point, excess = self._without_splits.copy(), by.excess
         point[self.structure.varying] *= (excess / self.structure.excess) ** settings.TEMPER
-        return Mode(point, excess, by.dispersion(), self.splits)
+        return Mode(point, excess, by.dispersion(), self.splits, self.structure.guides)
 
     def with_kernels(self, change: Callable[[Kernel], Kernel]) -> "Solution":
         point, structure = self.point.copy(), self.structure
@@ -99,12 +100,11 @@ class Solution:
         structure, at, weights = self.structure, self.at, self.at.weights + allowance
         features, (*columns, noise) = structure.features, structure.columns
         scale = Scale(features, features.whitening @ weights, self.objective.variances(at)[1])
-        each = zip(at.kernels, at.blurs, structure.loadings, columns, strict=True)
         parts = [
-            Part(kernel, loadings, scale.take(own, blur))
+            Part(kernel, at.loadings[:, own], scale.take(own, blur))
             if structure.surfaces[:, own].any()
-            else Part(kernel, loadings * np.exp(weights[0, own]))
-            for kernel, blur, loadings, own in each
+            else Part(kernel, at.loadings[:, own] * np.exp(weights[0, own]))
+            for kernel, blur, own in zip(at.kernels, at.blurs, columns, strict=True)
         ]
         known = np.nan_to_num(structure.data.actions.noise_sd, nan=-1.0)
         return JointKernel(parts), FactorNoise(at.mixing, scale.take(noise), known)

@@ -11,9 +11,10 @@ of terms, most of which move several together. So the noise follows the scale, a
 each other, unless the data say otherwise.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -24,12 +25,15 @@ from rankmap.ranking.surrogate.gp.kernel import Kernel
 from rankmap.ranking.surrogate.gp.scale import Features
 from rankmap.ranking.surrogate.splits.split import Split, SplitPrior
 from rankmap.ranking.surrogate.training.data import Data
-from rankmap.ranking.surrogate.training.factors import Factors, Kind
+from rankmap.ranking.surrogate.training.factors import Factors, Kind, modes
 
 _NOISE_SHARE = 0.7
 """A factor's noise is thought to be about this share of its size."""
 _BROAD_SD, _DECAY_SD = 1.75, 0.7
 """Prior sds of the log of a level that is hardly known, and of the power by which modes fade."""
+_WARPS, _STEP = (-5.0, 5.0), 1e-4
+"""The range of the positions' warp, and the step of the central difference by it."""
+_RIDGE = 0.01
 
 
 class Role(IntEnum):
@@ -43,6 +47,14 @@ class Role(IntEnum):
     NOISE = 5
 
 
+class Flat(IntEnum):
+    """Which scales are held the same everywhere."""
+
+    NONE = 0
+    RESPONSES = 1
+    ALL = 2
+
+
 @dataclass(frozen=True)
 class Form:
     """Which of the engine's abilities a model uses."""
@@ -51,7 +63,8 @@ class Form:
     together: bool = True
     """Whether the actions have a common factor."""
     stationary: bool = False
-    """Whether the responses' scale is the same everywhere. The noise varies regardless."""
+    """Whether the responses have no scale at all, so that older versions can read the policy."""
+    flat: Flat = Flat.NONE
 
 
 @dataclass(frozen=True)
@@ -62,12 +75,16 @@ class Hyperparameters:
     """By part, as in ``Scale``."""
     weights: np.ndarray
     """[features, columns] of the log scales, on whitened features."""
+    loadings: np.ndarray
+    """[L, columns]."""
     mixing: np.ndarray
-    """[L, r] the loadings of the noise."""
+    """[L, r] those of the noise."""
+    warp: float
+    """Of the actions' positions."""
 
 
 class Structure:
-    """A point holds the scales' constants and surfaces, the noise's tilts, and each part's kernel.
+    """A point holds the scales' constants and surfaces, the noise's tilts, a warp, and the kernels.
 
     The columns are those of each part in turn, and then those of the noise. The surfaces are drawn
     toward being flat by the noise's ``excess`` dispersion.
@@ -78,8 +95,6 @@ class Structure:
         factors = Factors.of(data, form.together)
         parts, self.groups = _parts(factors, form), factors.groups
         self.priors: list[Any] = [*(prior for *_, prior in parts), *map(SplitPrior, splits)]
-        self.loadings = [factors.loadings[:, own] for _, own, _ in parts]
-        self.loadings += [self.groups[:, [split.group]] for split in splits]
         self.first_split = len(parts)
         self.common = 0 if form.together and len(factors.kind) > 1 else None
         """The index of the factor, and of the group, that several actions have in common."""
@@ -92,21 +107,47 @@ class Structure:
         role, factor, self.columns = np.repeat(roles, widths), np.hstack(members), _slices(widths)
         size = factors.size[factor] * np.where(role == Role.NOISE, _NOISE_SHARE, 1.0)
         self._mean = np.log(size) * (role != Role.SPLIT)
+        self._sized = role != Role.SPLIT
+        self.guides = (self._mean + np.log(data.unit))[self._sized]
+        """The prior means of the log scales, in the results' own units. Splits have none."""
         self._average = np.repeat(np.diag(1 / widths), widths, axis=1)[:-1]
         self.constants = _constants(factors, role, factor)
         """[terms, columns] how far a standard normal in each term moves each column."""
         self.surfaces = _surfaces(factors, role, factor, form, data) / excess**settings.TEMPER
         """The same, for the terms that vary with the state."""
+        self.surfaces[self.held(form.flat)] = 0.0
         self.relative_floor = settings.FLOOR * self.surfaces.any(axis=0)
         self.least = (role == Role.NOISE) * factors.least_noise[factor]
         """[columns] a floor under the variances."""
 
-        self.mixing = factors.loadings * (data.actions.noise_sd != 0)[:, None]
+        self._reach = np.ones((len(data.actions), len(role)))
+        self._reach[np.ix_(data.actions.noise_sd == 0, role == Role.NOISE)] = 0.0
+        self.loadings = factors.loadings[:, factor] * self._reach
+        """[L, columns] before they are warped and tilted."""
+        self.loadings[:, role == Role.SPLIT] = self.groups[:, [split.group for split in splits]]
+        self._of_modes = np.flatnonzero((factors.kind[factor] == Kind.MODE) & (role != Role.NOISE))
+        self._mode = (np.cumsum(factors.kind == Kind.MODE) - 1)[factor[self._of_modes]]
+        """For each of those columns, which mode it has."""
         self.tilts, self.tilt_sd = factors.tilts(data)
         varying = (self.features.size - 1) * len(self.surfaces)
-        sizes = [len(self.constants), varying, self.tilt_sd.size, *(p.size for p in self.priors)]
-        self._constant, self.varying, self._tilt, *self.kernel_pieces = _slices(np.array(sizes))
+        sizes = [len(self.constants), varying, self.tilt_sd.size, min(len(self._mode), 1)]
+        sizes += [prior.size for prior in self.priors]
+        self._constant, self.varying, self._tilt, self._warp, *self.kernel_pieces = _slices(sizes)
         self.size = sum(sizes)
+
+    def recentred(self, point: np.ndarray, guides: np.ndarray) -> np.ndarray:
+        """The point that has about the scales here which ``point`` had under those ``guides``."""
+        terms, point = self.constants[:, self._sized], point.copy()
+        ridge = _RIDGE * np.eye(len(terms))
+        point[self._constant] += np.linalg.solve(
+            terms @ terms.T + ridge, terms @ (guides - self.guides)
+        )
+        return point
+
+    def held(self, flat: Flat) -> np.ndarray:
+        """[surfaces] which of them must be 0 for those scales to be flat."""
+        reach = (0, self.columns[-1].start, None)[flat]
+        return self.surfaces[:, :reach].any(axis=1)
 
     def at(self, point: np.ndarray) -> Hyperparameters:
         pieces = zip(self.priors, self.kernel_pieces, strict=True)
@@ -114,11 +155,16 @@ class Structure:
         weights[0] += self._mean
         spread = self._average @ (self.features.spread @ weights * weights).sum(axis=0)
         tilt = point[self._tilt].reshape(self.tilt_sd.shape) * self.tilt_sd
+        warp = float(np.clip(settings.POSITION_WARP * point[self._warp].sum(), *_WARPS))
+        loadings = self._warped(warp)
+        loadings[:, self.columns[-1]] += self.tilts @ tilt
         return Hyperparameters(
             [prior.kernel(point[piece]) for prior, piece in pieces],
             settings.BLUR_SLOPE * spread / (1 + settings.BLUR_SLOPE * spread / settings.BLUR),
             weights,
-            self.mixing + self.tilts @ tilt,
+            loadings,
+            loadings[:, self.columns[-1]],
+            warp,
         )
 
     def weights(self, points: np.ndarray) -> np.ndarray:
@@ -128,17 +174,30 @@ class Structure:
         return np.concatenate([constant, varying @ self.surfaces], axis=-2)
 
     def chain(
-        self, at: Hyperparameters, blurs: np.ndarray, weights: np.ndarray, mixing: np.ndarray
+        self, at: Hyperparameters, blurs: np.ndarray, weights: np.ndarray, loadings: np.ndarray
     ) -> np.ndarray:
         """From the gradients by those three, to that by all of a point but its kernels."""
         by_spread = settings.BLUR_SLOPE * blurs * (1 - at.blurs / settings.BLUR) ** 2
         weights = weights + 2 * (by_spread @ self._average) * (self.features.spread @ at.weights)
         by_terms = self.constants @ weights[0], weights[1:] @ self.surfaces.T
-        return np.concatenate([*by_terms, self.tilts.T @ mixing * self.tilt_sd], axis=None)
+        by_tilt, by_warp = self.tilts.T @ loadings[:, self.columns[-1]] * self.tilt_sd, []
+        if len(self._mode):
+            slope = (self._warped(at.warp + _STEP) - self._warped(at.warp - _STEP)) / (2 * _STEP)
+            by_warp.append(
+                settings.POSITION_WARP * np.vdot(loadings, slope) * (at.warp not in _WARPS)
+            )
+        return np.concatenate([*by_terms, by_tilt, by_warp], axis=None)
+
+    def _warped(self, warp: float) -> np.ndarray:
+        """The loadings, at this warp of the positions."""
+        loadings = self.loadings.copy()
+        if len(self._mode):
+            loadings[:, self._of_modes] = modes(self.data.actions, warp)[:, self._mode]
+        return loadings * self._reach
 
 
-def _slices(sizes: np.ndarray) -> list[slice]:
-    return [slice(*ends) for ends in pairwise([0, *sizes.cumsum()])]
+def _slices(sizes: Iterable[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise([0, *accumulate(sizes)])]
 
 
 def _parts(factors: Factors, form: Form) -> list[tuple[Role, np.ndarray, priors.Prior]]:

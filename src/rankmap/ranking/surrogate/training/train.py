@@ -1,5 +1,6 @@
 """One training. It depends on the results and the last fit alone, so that a restart repeats it."""
 
+from dataclasses import replace
 from functools import partial
 from operator import attrgetter
 
@@ -17,7 +18,7 @@ from rankmap.ranking.surrogate.training.checks import diagnostics
 from rankmap.ranking.surrogate.training.data import Data
 from rankmap.ranking.surrogate.training.partition import Criterion, partitioned
 from rankmap.ranking.surrogate.training.solution import Solution
-from rankmap.ranking.surrogate.training.structure import Form
+from rankmap.ranking.surrogate.training.structure import Flat, Form
 
 _SHORTER = 4, 12
 """Lengthscales are also tried at these fractions of the usual."""
@@ -30,10 +31,14 @@ _value = attrgetter("value")
 
 def train(data: Data, form: Form, jumps: Criterion | None, log: ResultLog, last: Fit | None) -> Fit:
     """``data`` is taken from ``log``. Splits must meet the criterion ``jumps``."""
-    starts = _starts(data, form, last.mode if last else None)
-    best = whole = min(map(Solution.descended, starts), key=_value)
+    if last and last.mode and last.mode.guides is None:
+        last = None  # Its checkpoint is from before the prior had its present terms.
+    best = whole = _searched(data, form, last.mode if last else None)
     if last is None:
         best = whole = Solution.of(data, form, best.reweighted(best.laplace)).descended()
+    if flat := max(Flat, key=lambda flat: _lead(whole, flat)):
+        form = replace(form, flat=flat)
+        best = whole = _searched(data, form, best.reweighted(best.laplace))
     if jumps and settings.SPLITS:
         cut = Solution.of(data, form, last.cut).descended() if last and last.cut else whole
         best = partitioned(whole, cut, jumps)
@@ -44,6 +49,15 @@ def train(data: Data, form: Form, jumps: Criterion | None, log: ResultLog, last:
     checks, sharing = diagnostics(best), _sharing(log, noise)
     modes = whole.reweighted(best.laplace), best.reweighted(best.laplace) if best.splits else None
     return Fit(data.centre, data.unit, kernel, noise, checks, sharing, settings.DOUBT, *modes)
+
+
+def _searched(data: Data, form: Form, mode: Mode | None) -> Solution:
+    return min(map(Solution.descended, _starts(data, form, mode)), key=_value)
+
+
+def _lead(varying: Solution, flat: Flat) -> float:
+    """In log probability, of holding those scales flat over letting all vary."""
+    return varying.laplace.log_evidence(flat) - settings.FLAT_ODDS if flat else 0.0
 
 
 def _starts(data: Data, form: Form, mode: Mode | None) -> list[Solution]:
