@@ -1,5 +1,8 @@
 BIN := .venv/bin
 KILLS := 50
+LOWEST_TESTS := tests/cli/test_run.py::test_a_bundled_problem_reports_its_true_loss_and_where_the_map_is \
+	tests/cli/test_run.py::test_a_mistake_gets_one_message_and_status_1 tests/cli/test_commands.py \
+	tests/service/store/test_database.py
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: demo test lint lowest bench bench-zoo bench-peers bench-paper bench-speed bench-load bench-stages soak pins
@@ -20,6 +23,7 @@ lint: .venv/.dev
 
 # Runs jobs on the oldest version of each dependency that pyproject.toml allows.
 lowest: | $(BIN)/python
+	.ci/system-packages
 	$(PIP) uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
 	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct \

@@ -19,8 +19,8 @@ from tests.support.programs import require
 from tests.support.server import free_port
 
 ROOT = Path(__file__).parents[1]
-OPTIONAL = ("pandas", "IPython")
-"""Imported only by ``to_frame()``, and in a notebook."""
+OPTIONAL = ("pandas", "pyarrow", "IPython")
+"""Imported only by ``to_frame()``, for Parquet, and in a notebook."""
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -93,7 +93,13 @@ def test_the_readmes_own_simulator(shell, tmp_path):
     (tmp_path / "job.toml").write_text(blocks("README.md", "toml")[0])
     shell(blocks("README.md", "console")[0].removeprefix("$ "))
     assert "['small' 'large']" in shell('python -c "$USE"', USE=use)
-    assert json.loads((tmp_path / "results/summary.json").read_text())["runs"] == 2000
+    summary = json.loads((tmp_path / "results/summary.json").read_text())
+    assert (summary["runs"], summary["checked"]["runs"]) == (2000, 400)
+    assert summary["checked"]["low"] < 2.97 < summary["checked"]["high"]  # The exact gain.
+    shell("rankmap run job.toml --out results --check 600")
+    assert rankmap.load(tmp_path / "results").checked.runs == 600
+    table = shell("rankmap compare results --baseline small --at rate=22 --at holding=0.3")
+    assert [line.split()[0] for line in table.splitlines()[1:3]] == ["large", "small"]
 
 
 def test_the_readmes_service(shell, tmp_path):
@@ -104,6 +110,7 @@ def test_the_readmes_service(shell, tmp_path):
     script = script.replace("serve &", f"serve --port {port} & trap 'kill $!; wait' EXIT")
     page = shell(f"{script}curl -fs localhost:{port}/", RANKMAP_URL=f"http://127.0.0.1:{port}")
     assert "<!doctype html>" in page.lower()
+    assert "100 fresh runs, which owe nothing to the model" in page
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -19,7 +19,9 @@ def figures(jobs: list[dict[str, float]], usual: list[dict[str, float]]) -> dict
         np.maximum([job[name] for job in jobs], NEGLIGIBLE)
         for name in ("loss", "expected", "bound", "by_hand")
     )
-    warned, seconds = (np.array([job[name] for job in jobs]) for name in ("warnings", "seconds"))
+    column = {name: np.array([job[name] for job in jobs]) for name in jobs[0]}
+    warned, seconds, disputed = column["warnings"], column["seconds"], column["disputed"]
+    error, gain = np.abs(column["model_gain"] - column["gain"]), np.abs(column["gain"])
     default = np.maximum([job["loss"] for job in usual], NEGLIGIBLE)
     return {
         "Loss over the default's": _geometric_mean(loss / default),
@@ -31,6 +33,13 @@ def figures(jobs: list[dict[str, float]], usual: list[dict[str, float]]) -> dict
         "Over three times the bound": _share(loss > 3 * bound),
         "Bound over loss, median": f"{np.median((bound / loss)[bound > NEGLIGIBLE]):.1f}",
         "Warned, of those within the bound": _share(warned[loss <= bound] > 0),
+        "The check's interval holds the gain": _share(column["check_held"]),
+        "`gain_interval` holds it": _share(column["gain_held"]),
+        "`compare`'s intervals hold the differences": _share(column["differences_held"]),
+        "Disputed, of gains within a tenth": _share(disputed[error <= gain / 10]),
+        "Disputed, of gains off by half or more": _share(
+            disputed[(error >= gain / 2) & (error > 0)]
+        ),
         "Processor seconds: mean, longest": f"{seconds.mean():.1f}, {seconds.max():.0f}",
     }
 
@@ -42,12 +51,14 @@ def _geometric_mean(ratios: np.ndarray) -> str:
 
 
 def _share(flags: np.ndarray) -> str:
+    if not len(flags):
+        return "–"
     return f"{flags.mean():.1%} ({flags.std() / np.sqrt(len(flags)):.1%})"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=1000, help="tune on numbers under 1000 only")
+    parser.add_argument("--first", type=int, default=2000, help="tune on numbers under 2000 only")
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=[])
     parser.add_argument("--workers", type=int, default=os.cpu_count())

@@ -9,12 +9,14 @@ from rankmap.ranking import policy_file
 from rankmap.ranking.answer import staged
 from rankmap.ranking.answer.estimate import Estimate
 from rankmap.ranking.answer.explanation import worth
+from rankmap.ranking.answer.explanation.comparison import gain_interval
 from rankmap.ranking.answer.explanation.importance import importance_by_name
 from rankmap.ranking.answer.explanation.rules import DEFAULT_LEAVES
 from rankmap.ranking.answer.staged import StagedEstimate
 from rankmap.ranking.errors import InputError
 from rankmap.views import overview
 from rankmap.views.answers import Answer
+from rankmap.views.comparisons import Comparison
 from rankmap.views.display import Shown
 from rankmap.views.maps.slices import slice_of
 from rankmap.views.rules import Rules, StagedRules, rules_of
@@ -94,6 +96,18 @@ class Policy(Estimate, _Outputs):
         """The action to take if it must be the same in every state."""
         return self.actions[worth.worth(self).action]
 
+    @property
+    def gain_interval(self) -> tuple[float, float]:
+        """A 95% interval for ``gain``, by the model."""
+        return gain_interval(self)
+
+    def compare(self, baseline: Any = None, at: Any = None) -> Comparison:
+        """Each action beside the ``baseline``, over the weight F or ``at`` one state.
+
+        The baseline is by default the best single action.
+        """
+        return Comparison(self, baseline, at)
+
     def rules(self, leaves: int = DEFAULT_LEAVES) -> Rules:
         """The decision tree of at most ``leaves`` rules that loses least beside the map."""
         return Rules(self, leaves)
@@ -121,6 +135,10 @@ class StagedPolicy(StagedEstimate, _Outputs):
 
     def stage(self, number: int) -> Policy:
         return cast("Policy", super().stage(number))
+
+    def compare(self, baseline: Any = None, at: Any = None, stage: int | None = None) -> Comparison:
+        """That of one ``stage``."""
+        return at_stage(self, stage, required=True).compare(baseline, at)
 
     def rules(self, leaves: int = DEFAULT_LEAVES, stage: int | None = None) -> Rules | StagedRules:
         """One stage's rules, or by default those of all."""

@@ -35,8 +35,16 @@ def test_the_figures_count_what_they_name():
         "by_hand": 0.4,
         "warnings": 0,
         "seconds": 1,
+        "gain": 1.0,
+        "model_gain": 1.05,
+        "disputed": False,
     }
-    found = figures([usual, usual | {"loss": 1.6, "warnings": 1}], [usual, usual])
+    usual |= dict.fromkeys(["gain_held", "check_held", "differences_held"], True)
+    found = figures(
+        [usual, usual | {"loss": 1.6, "warnings": 1, "gain": 0.5, "disputed": True}], [usual, usual]
+    )
     assert found["Loss over by hand"].startswith("1.00")
     assert found["Over three times the bound"].startswith("50.0%")
     assert found["Warned, of those within the bound"].startswith("0.0%")
+    assert found["Disputed, of gains within a tenth"].startswith("0.0%")
+    assert found["Disputed, of gains off by half or more"].startswith("100.0%")

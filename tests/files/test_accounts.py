@@ -210,3 +210,12 @@ def test_the_receipt_counts_every_row():
         "Left out 1 row(s) of runs that failed elsewhere",
         "Skipped 2 bad row(s), 2 of 'swap':",
     ]
+
+
+def test_a_value_beside_an_error_is_no_good_run():
+    data = "trial,load,action,seed,cost,error\n1,0.5,keep,7,1,\n2,0.5,keep,8,0,solver crashed"
+    advice = refusal(data)
+    assert "row 3, column 'error': the row has both a value and an error" in advice
+    assert [run[2] for run in read(data, **followed(advice))] == [[1], [0]]
+    for harmless in ("0.02", "1e-05", "NA", "None", "FALSE"):
+        assert len(read(data.replace("solver crashed", harmless))) == 2

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from rankmap.ranking.surrogate import settings
 from rankmap.ranking.trials.trial import Observation, Summary
 from tests.support.studies import SQUARE, finish, make
 
@@ -124,19 +123,15 @@ def test_a_scale_varies_only_where_the_runs_show_that_it_does(growth):
     assert high / low == pytest.approx(growth**0.8, rel=0.35)
 
 
-def test_doses_whose_effect_saturates_are_learned_better_with_a_warp(monkeypatch):
-    doses = np.arange(12)
-
+@pytest.mark.parametrize("end", [0, 11])
+def test_positions_are_stretched_at_the_end_where_doses_differ_most(end):
     def means(x, y):
-        return (1 + x) * np.log(doses + 0.1) + y * np.exp(-doses)
+        return (1 + x + y) * np.log(abs(np.arange(12) - end) + 0.1)
 
-    def error():
-        policy = fitted_to(means, lambda x: 0.5, doses.tolist(), states=10)
-        return np.abs(policy.means(STATES[:200]) - [means(*x) for x in STATES[:200]]).mean()
-
-    warped = error()
-    monkeypatch.setattr(settings, "POSITION_WARP", 0.0)
-    assert warped < 0.9 * error()
+    policy = fitted_to(means, lambda x: 0.2, list(range(12)), states=10)
+    straightest = policy.surrogate.fit.kernel.parts[1].loadings[:, 12]
+    steps = np.abs(np.diff(straightest))[:: -1 if end else 1]
+    assert steps[0] > 3 * steps[-1]
 
 
 def test_exact_runs_whose_means_round_differently_are_no_sign_of_noise():

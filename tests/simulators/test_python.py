@@ -84,6 +84,34 @@ def test_a_generator_other_than_rng_is_warned_of_once(tmp_path, capsys, draw, cu
     assert said == ([f"warning: The simulator draws from {culprit}"] if culprit else [])
 
 
+@pytest.mark.parametrize(
+    ("draw", "warned"),
+    [
+        ("np.random.default_rng(42).normal()", True),
+        ("np.random.seed(42) or np.random.normal()", True),
+        ("Model().run()", True),
+        ("Model(seed=int(rng.integers(2**31))).run()", False),
+        ("rng.random() if action == 'other' else 1", False),
+        ("x['s'] ** 2", False),
+    ],
+)
+def test_a_generator_that_a_call_makes_for_itself_is_warned_of(tmp_path, capsys, draw, warned):
+    source = f"""
+        import random, numpy as np
+        class Model:
+            def __init__(self, seed=None): self.random = random.Random(seed)
+            def run(self): return self.random.random()
+        def simulate(x, action, rng): return {draw}
+    """
+    run_trial(model(tmp_path, source), replace(TRIAL, replicates=30))
+    assert capsys.readouterr().err.count("With a fixed seed every run is the same") == warned
+
+
+def test_every_call_gets_the_params_that_the_job_gave(tmp_path):
+    source = "def simulate(x, action, rng, stock): return stock.append(1) or len(stock)"
+    assert run_trial(model(tmp_path, source, params={"stock": []}), TRIAL) == [1.0] * 5
+
+
 def scaled(x, action, rng, scale):
     return scale * rng.random()
 

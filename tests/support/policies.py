@@ -11,6 +11,7 @@ from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.problem.stages import Stages
 from rankmap.ranking.study import Study
+from rankmap.ranking.surrogate.protocol import Contrasts
 
 SQUARE = [{"name": "x", "low": 0, "high": 1}, {"name": "y", "low": 0, "high": 1, "unit": "m"}]
 MIXED = [
@@ -46,7 +47,7 @@ class Known(Policy):
     ``means`` and ``fails`` take one array for each input, and give one for each action.
     """
 
-    expected_loss = 0.0
+    expected_loss, checked, worlds, selected, doubt = 0.0, None, None, (), 0.0
 
     def __init__(self, inputs, actions, means, *, fails=None, sd=0.01, margin_sd=None, **fields):
         self._margin_sd = margin_sd or sd * 2**0.5
@@ -55,6 +56,15 @@ class Known(Policy):
         self.space, self.actions = Space(self.spec), self.spec.action_names
         self.failed = [np.zeros((int(bool(fails)), self.space.dimension)) for _ in actions]
         self._means, self._fails, self._sd = means, fails or (lambda *_: [0] * len(actions)), sd
+
+    @property
+    def responses(self):
+        return self
+
+    def contrasts(self, u, weights):
+        """Each action's level is off by its own error."""
+        covariance = self._sd**2 * weights @ weights.T
+        return Contrasts(covariance.diagonal(), lambda i, j: covariance[i, j])
 
     def _table(self, function, x):
         return np.column_stack([np.broadcast_to(one, len(x)) for one in function(*x.T)]) * 1.0

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -22,12 +23,17 @@ def test_findings_give_each_figure_in_the_outcome_s_unit():
         lambda z, x, y: [440_000 * x, 440_000 * (x + y - 0.6)],
         outcome={"name": "profit", "unit": "EUR"},
         goal="maximize",
+        sd=1000,
     )
     value, doubt, inputs = findings(policy)
-    assert value == (
-        "Following the map raises profit by 35,200 EUR on average, compared with always choosing "
-        "“buy”, the best single action. Higher is better."
+    said = re.fullmatch(
+        r"Following the map raises profit by 35,200 EUR on average \(95% interval (.*) to (.*)\), "
+        "compared with always choosing “buy”, the best single action. Higher is better.",
+        value,
     )
+    reach = 1.96 * 0.4 * 1000 * 2**0.5  # The map rents in 40% of the states.
+    ends = [float(end.replace(",", "")) for end in said.groups()]
+    assert ends == pytest.approx([35_200 - reach, 35_200 + reach], abs=60)
     assert all(
         part in doubt
         for part in ("is 3.1%", "lose 120 EUR", "than 310 EUR", "About 7,600 more runs")

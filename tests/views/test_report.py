@@ -24,7 +24,7 @@ def test_a_report_stands_alone_and_keeps_names_as_text():
     name = "</title><script>alert(1)</script>"
     policy = learn(SQUARE[:1], AWKWARD, crossing, name=name, fails=lambda x: x["x"] > 0.9)
     page = Parsed(report(policy))
-    assert len(page.links) == len(KINDS) + 3  # The map, the means and the noise come twice.
+    assert len(page.links) == len(KINDS) + 4  # Those of the states come twice.
     assert all(link.startswith("data:image/svg+xml;base64,") for link in page.links)
     assert not page.tags & {"script", "link"}
     assert policy.warnings
@@ -36,10 +36,12 @@ def test_a_multi_stage_report_gives_the_value():
     assert all(part in text for part in ("4.25 to 4.75", "3 of 3", "What to do, at stage 1"))
 
 
-def test_a_report_leads_with_what_to_do_and_shows_the_slice_that_was_asked_for():
+def test_a_report_leads_with_the_saving_and_the_map_and_shows_the_slice_that_was_asked_for():
     page = Parsed(report(mixed(), resolution=11, axes=["dose", "crew"], fixed={"soil": "loam"}))
     rule = mixed().rules().to_json()["rules"][0]["when"]
-    order = [findings(mixed())[0], rule, "The map", "Which inputs matter", "Checks of the model"]
+    first, second, *_ = findings(mixed())
+    (caption,) = [text for text in page.texts if text.startswith("Each colour")]
+    order = [first, caption, "The actions compared", second, rule, "Checks of the model"]
     assert sorted(order, key=page.texts.index) == order
     narrow, wide = (base64.b64decode(link.partition(",")[2]).decode() for link in page.links[:2])
     assert "soil = loam" in wide

@@ -1,4 +1,4 @@
-"""Commands that read a policy: its map, its rules, and its answer at given states."""
+"""Commands that read a policy: its map, rules and comparisons, and its answer at given states."""
 
 import json
 import sys
@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from rankmap.policy import Policy, StagedPolicy
 
 FORMATS = ("png", "svg", "csv", "json", "html")
+Baseline = Annotated[
+    str | None,
+    Option(metavar="ACTION", help="The action to compare with; by default the best single one."),
+]
 
 
 def draw_map(
@@ -27,7 +31,9 @@ def draw_map(
     format: Annotated[
         str | None, Option(help="png, svg, csv, json or html; by default the file's suffix.")
     ] = None,
-    kind: Annotated[str, Option(help="The figure: map, mean, noise, loss or runs.")] = "map",
+    kind: Annotated[
+        str, Option(help="The figure: map, difference, mean, noise, loss or runs.")
+    ] = "map",
     axes: Annotated[
         list[str] | None, Option(metavar="A,B", help="One or two inputs to draw along.")
     ] = None,
@@ -37,6 +43,7 @@ def draw_map(
     resolution: Annotated[int | None, Option(help="Cells along each axis.")] = None,
     stage: options.Stage = None,
     url: options.Url = None,
+    baseline: Baseline = None,
 ) -> None:
     """Write the map as a figure, a table or a report."""
     format = (format or (out.suffix[1:] if out else "png")).lower()
@@ -57,7 +64,7 @@ def draw_map(
     if format in ("csv", "json"):
         _write_table(policy, format, stage, view, out)
     else:
-        _write_figure(policy, format, kind, {"stage": stage, **view}, out)
+        _write_figure(policy, format, kind, {"stage": stage, "baseline": baseline, **view}, out)
 
 
 def _write_table(
@@ -105,6 +112,31 @@ def rules(
     found = rules_of(policy_from(source, url), leaves, stage)
     wants_json = as_json or (out and out.suffix.lower() == ".json")
     deliver([json.dumps(found.to_json(), indent=2) if wants_json else str(found), "\n"], out)
+
+
+def compare(
+    source: options.Source,
+    baseline: Baseline = None,
+    at: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="One state, in place of all. Repeat it for each input."),
+    ] = None,
+    out: options.Out = None,
+    as_json: options.AsJson = False,
+    stage: options.Stage = None,
+    url: options.Url = None,
+) -> None:
+    """Print each action's mean, and its difference from a baseline with a 95% interval."""
+    from rankmap.files.tables import write_csv
+    from rankmap.policy import at_stage
+
+    policy = at_stage(policy_from(source, url), stage, required=True)
+    state = _typed_state(policy, assignments(at, "--at")) if at else None
+    found, suffix = policy.compare(baseline, state), out and out.suffix.lower()
+    if as_json or suffix == ".json":
+        deliver([json.dumps(found.to_json(), indent=2), "\n"], out)
+    else:
+        deliver(write_csv(*found.table()) if suffix == ".csv" else [f"{found}\n"], out)
 
 
 def classify(

@@ -44,6 +44,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "map": answers.draw_map,
     "classify": answers.classify,
     "rules": answers.rules,
+    "compare": answers.compare,
     "work": work.work,
     "import": runs.import_runs,
     "export": runs.export,

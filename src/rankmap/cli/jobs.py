@@ -68,7 +68,10 @@ def submit(
         if not paused:
             started.resume()
     say(json.dumps(started.status(), indent=2) if as_json else started.id)
-    if "simulator" in changes or spec.simulator is None:
+    if spec.budget and spec.budget.runs == 0 and not spec.budget.check:
+        if source is None:
+            note(f"The job waits for runs. Add them with: rankmap import {started.id} TABLE")
+    elif "simulator" in changes or spec.simulator is None:
         simulator = job if spec.simulator else "SIMULATOR"
         note(f"The job waits for workers. Start one with: rankmap work {started.id} {simulator}")
     if watch:
@@ -109,9 +112,10 @@ def extend(
     loss_bound: Annotated[float | None, Option(help="A new target bound on the loss.")] = None,
     min_gain: Annotated[float | None, Option(help="A new least gain for one run.")] = None,
     url: Url = None,
+    check: options.Check = None,
 ) -> None:
     """Change a job's budget. A finished job goes on."""
-    given = {"runs": runs, "cost": cost, "seconds": seconds}
+    given = {"runs": runs, "cost": cost, "seconds": seconds, "check": check}
     given |= {"expected_loss": expected_loss, "loss_bound": loss_bound, "min_gain": min_gain}
     if not (changes := {key: value for key, value in given.items() if value is not None}):
         raise InputError("give the new budget, as in --runs 40000")

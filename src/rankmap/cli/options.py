@@ -56,6 +56,10 @@ From = Annotated[
 KeepRuns = Annotated[
     bool, Option("--keep-runs", help="Keep the earlier runs, though the simulator has changed.")
 ]
+Check = Annotated[
+    int | None,
+    Option(metavar="RUNS", help="Measure the final map's gain on this many more runs."),
+]
 Fresh = Annotated[bool, Option("--fresh", help="Set the folder's runs aside, and start afresh.")]
 
 

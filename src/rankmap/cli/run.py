@@ -52,6 +52,7 @@ def run(
     percent: options.Percent = None,
     sheet: options.Sheet = None,
     url: options.Url = None,
+    check: options.Check = None,
 ) -> None:
     """Run a job, and write its map.
 
@@ -63,7 +64,7 @@ def run(
     from rankmap.running.plans import Choices
     from rankmap.running.watching import JobFailedError
 
-    spec, registry = _read(job, seed)
+    spec, registry = _read(job, seed, check)
     name = Path(job).stem + ("" if seed is None else f"-seed-{seed}")
     out = out or Path("rankmap-out", name)
     folder = JobFolder(out)
@@ -94,14 +95,18 @@ def run(
     _show(summary, out)
 
 
-def _read(job: str, seed: int | None) -> "tuple[Spec, Registry]":
+def _read(job: str, seed: int | None, check: int | None) -> "tuple[Spec, Registry]":
     from rankmap.files.jobs import read_named
     from rankmap.ranking.problem.spec import Spec
 
     spec, registry = read_named(job)
     if seed is not None:
         spec = Spec.parse(spec.model_dump(exclude_unset=True) | {"seed": seed})
-    return registry.complete(spec), registry
+    spec = registry.complete(spec)
+    if check is not None and spec.budget:
+        budget = spec.budget.model_dump() | {"check": check}
+        spec = Spec.parse(spec.model_dump(exclude_unset=True) | {"budget": budget})
+    return spec, registry
 
 
 class _LogFile(logging.FileHandler):
@@ -130,11 +135,12 @@ def _show(summary: dict[str, Any], out: Path) -> None:
     if failed := summary["trials"]["failed"]:
         note(f"warning: {failed:,} trials failed. The last error: {summary['last_error']}")
     by_action = ", ".join(f"{name} {runs:,}" for name, runs in summary["runs_by_action"].items())
-    loss, value = summary["true_loss"], summary.get("value")
+    loss, value, checked = summary["true_loss"], summary.get("value"), summary.get("checked")
     imported = f", and {summary['observed_runs']:,} imported" if summary["observed_runs"] else ""
     rows = [
         ("Runs", f"{summary['runs']:,}{imported} ({by_action})"),
         ("Stopped", summary["message"]),
+        ("Checked gain", checked and "{gain:.3g} ({low:.3g} to {high:.3g})".format(**checked)),
         ("Expected loss", f"{summary['expected_loss']:.3g}"),
         ("True loss", loss is not None and f"{loss:.3g}"),
         ("Value", value and "{mean:.6g} ({low:.6g} to {high:.6g})".format(**value)),

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from rankmap.cli.options import AsJson, Url, connect
 from rankmap.cli.terminal import columns, say
 from rankmap.ranking.errors import InputError
-from rankmap.views.wording import number
+from rankmap.views.wording import number, with_unit
 
 Status = dict[str, Any]
 
@@ -60,16 +60,19 @@ def follow(job: str, url: str | None, show: Callable[[str], None], as_json: bool
 
 
 def headline(job: Status) -> str:
-    return f"Job {job['id']}: {job['state']}, {_runs(job)} runs, expected loss {_loss(job)}"
+    return f"Job {job['id']}: {job['state']}, {_runs(job, ' runs')}, expected loss {_loss(job)}"
 
 
-def _runs(job: Status) -> str:
+def _runs(job: Status, noun: str = "") -> str:
     budget = job["budget"].get("runs")
-    return f"{job['runs']:,}" + (f" of {budget:,}" if budget else "")
+    if budget == 0 and job["observed_runs"] and not job["runs"]:
+        return f"{job['observed_runs']:,} imported{noun}"
+    return f"{job['runs']:,}" + (f" of {budget:,}" if budget else "") + noun
 
 
 def _loss(job: Status) -> str:
-    return "unknown" if job["expected_loss"] is None else number(job["expected_loss"])
+    loss = job["expected_loss"]
+    return "unknown" if loss is None else with_unit(number(loss), job.get("unit"))
 
 
 def _listing(jobs: list[Status]) -> str:
@@ -86,12 +89,13 @@ def _worker(worker: Status) -> str:
 
 def _details(job: Status) -> str:
     stages, value = job.get("stages") or [], job.get("value")
+    by_action = (job["observed_runs"] and job.get("fitted_runs")) or job["runs_by_action"]
     solved = sum(stage["state"] == "done" for stage in stages)
     rows = [
         ("name", job["name"]),
         ("simulator", job["simulator"] or "external workers"),
         ("trials", ", ".join(f"{n:,} {state}" for state, n in job["trials"].items() if n)),
-        ("runs by action", ", ".join(f"{a} {n:,}" for a, n in job["runs_by_action"].items())),
+        ("runs by action", ", ".join(f"{a} {n:,}" for a, n in by_action.items())),
         ("imported runs", job["observed_runs"] and f"{job['observed_runs']:,}"),
         *(("worker", _worker(worker)) for worker in job.get("workers", [])[:WORKERS_SHOWN]),
         ("stages", stages and f"{solved} of {len(stages)} solved"),

@@ -1,5 +1,6 @@
 """Runs from a table: past runs, an export of trials, or an offline sheet that was filled in."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -29,6 +30,7 @@ from rankmap.simulators.calls import run_number
 OUTSIDE_CONSTRAINTS = "the state is outside the constraints"
 _NONE = -1
 """In place of a trial's number or a seed."""
+_MESSAGE = re.compile(r"(?is)(?!(na|nan|<na>|n/a|none|null|no|ok|false|success)$).*[^\W\d_]{2}.*")
 _RESULT = np.dtype(
     [
         *((name, np.int64) for name in ("row", "action", "trial", "seed", "count")),
@@ -207,6 +209,7 @@ def _results(
         valued[found] = True
     empty, errors = rows[~valued[rows]], {}
     if "error" in columns:
+        _refuse_values_of_failures(cells, columns["error"], rows[valued[rows]])
         failed = _filled(cells, columns["error"], empty[trials[empty] != _NONE], ours)
         errors = {row: str(cells.table.columns[columns["error"]][row]) for row in failed.tolist()}
         add(failed)
@@ -215,6 +218,17 @@ def _results(
     cells.numbers(layout.numeric[0], empty[~waiting])  # which notes what each holds instead
     results = np.concatenate(parts)
     return results[np.argsort(results["row"], kind="stable")], errors, empty[waiting]
+
+
+def _refuse_values_of_failures(cells: Cells, place: int, rows: np.ndarray) -> None:
+    """A script that catches an error often writes a 0. A number there is another kind of error."""
+    column = cells.cells(place, rows)
+    messages = {cell for cell in set(column) if _MESSAGE.fullmatch(str(cell))}
+    problem = (
+        "the row has both a value and an error; empty one of them, or if this column tells of no "
+        "failures, say so with --column error="
+    )
+    cells.blame(rows[[cell in messages for cell in column]], Fault(place, problem))
 
 
 def _filled(cells: Cells, place: int, rows: np.ndarray, lenient: bool) -> np.ndarray:

@@ -8,9 +8,10 @@ import numpy as np
 
 from rankmap.ranking.answer.certainty import m_gap
 from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.worlds import Worlds
 from rankmap.ranking.errors import NoDataError
 from rankmap.ranking.problem.space import Space
-from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.problem.spec import MAX_ACTIONS, Spec
 from rankmap.ranking.problem.weight import reference
 from rankmap.ranking.surrogate.data.extremes import Arrival, Screen
 from rankmap.ranking.surrogate.data.sites import Sites, quiet
@@ -42,6 +43,8 @@ class Beliefs:
         self.failed = [np.empty((0, space.dimension)) for _ in spec.actions]
         self.seeds: set[int | None] = set()
         """Those of the results so far."""
+        self._seeded, self._seeded_actions = 0, set[int]()
+        """The results that have a seed, and their distinct pairs of seed and action."""
         self.checklist = Checklist.of(spec, space)
         self.runs = 0
         self._results = [0] * len(spec.actions)
@@ -66,6 +69,9 @@ class Beliefs:
         """Take in the runs of one action at the state ``x`` [d]."""
         self._screen.add(Arrival(x, action, summary, seed))
         self.seeds.add(seed)
+        if seed is not None:
+            self._seeded += 1
+            self._seeded_actions.add(seed * MAX_ACTIONS + action)
         self._results[action] += 1
         self.runs += summary.count
         if self.checklist:
@@ -98,6 +104,15 @@ class Beliefs:
         """The actions that have shown no randomness."""
         return quiet(self._spec, self._sites())
 
+    @property
+    def evidence(self) -> list[int]:
+        """It changes whenever a result comes, or a failure comes or goes."""
+        return [self.runs, *map(len, self.failed)]
+
+    @property
+    def has_map(self) -> bool:
+        return all(map(self.results, self.simulated))
+
     def results(self, action: int) -> int:
         """How many trials and observations of an action have been taken in."""
         return self._results[action]
@@ -119,7 +134,13 @@ class Beliefs:
         with one_blas_thread():
             surrogate = self.model.conditioned(retrain)
         aside = [self._screen.sites(action) for action in range(len(spec.actions))]
-        return Estimate(spec, surrogate, self._sites(), list(self.failed), aside, list(history))
+        results = self._screen.kept() if self._seeded > len(self._seeded_actions) else []
+        worlds = Worlds.of(spec, self._space, surrogate, results)
+        sites, failed = self._sites(), list(self.failed)
+        repeats = [n - len(sites[a]) - len(aside[a]) for a, n in enumerate(self._results)]
+        return Estimate(
+            spec, surrogate, sites, failed, aside, list(history), worlds=worlds, repeats=repeats
+        )
 
     def on_pool(self) -> Prediction:
         """Signed so that the lowest mean is best, and without the actions that can't run."""
@@ -139,7 +160,7 @@ class Beliefs:
         """Whether every state has been run with every action, and without noise."""
         if self.checklist is None:
             return False
-        return all(map(self.results, self.simulated)) and self.untried() is None
+        return self.has_map and self.untried() is None
 
     def untried(self, out: Iterable[Entry] = ()) -> Entry | None:
         """From the checklist: a state and action that has not been run, failed or gone ``out``."""

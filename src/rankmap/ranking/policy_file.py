@@ -15,10 +15,12 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 import numpy as np
 
 from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.measured import Checked
 from rankmap.ranking.answer.staged import StagedEstimate, Value
+from rankmap.ranking.answer.worlds import Worlds
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.space import Space
-from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.problem.spec import Spec, without_check
 from rankmap.ranking.surrogate.data.sites import Sites
 from rankmap.ranking.surrogate.stored.current import StoredSurrogate
 
@@ -39,13 +41,17 @@ def dumps(policy: Estimate | StagedEstimate) -> bytes:
         arrays[f"{action}/failed"] = failed[: len(failed) - len(aside)]
         for name, own in (("sites", policy.sites[action]), ("aside", aside)):
             arrays[f"{action}/{name}"] = np.column_stack([own.x, own.count, own.mean, own.variance])
+    if policy.worlds:
+        arrays["worlds"] = policy.worlds.root
     header = {
         "format": _FORMAT,
         "version": _version(policy, stored),
         "first_release": policy.first_release,
-        "spec": policy.spec.model_dump(mode="json", exclude_none=True),
+        "spec": without_check(policy.spec).model_dump(mode="json", exclude_none=True),
         "history": policy.earlier,
         "notes": policy.notes,
+        "repeats": policy.repeats,
+        "checked": policy.checked and asdict(policy.checked),
         **stored.header,
     }
     buffer = io.BytesIO()
@@ -76,7 +82,7 @@ def loads(data: bytes) -> Estimate | StagedEstimate:
 def _version(policy: Estimate, stored: StoredSurrogate) -> int:
     """The oldest that chooses the same actions, so that old workers can follow a staged job."""
     passes_over = any(map(len, policy.failed)) and not policy.first_release
-    return max(stored.version, 2 if passes_over else 1)
+    return max(stored.version, 2 if passes_over else 1, 3 if policy.worlds else 1)
 
 
 def _policy(header: dict[str, Any], archive: zipfile.ZipFile) -> Estimate:
@@ -104,7 +110,10 @@ def _policy(header: dict[str, Any], archive: zipfile.ZipFile) -> Estimate:
         aside,
         history,
         header.get("first_release", True),
+        Worlds(arrays["worlds"]) if "worlds" in arrays else None,
+        header.get("repeats"),
     )
+    policy.checked = Checked(**header["checked"]) if header.get("checked") else None
     policy.notes = tuple(header.get("notes", ()))
     return policy
 

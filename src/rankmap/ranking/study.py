@@ -2,10 +2,13 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from rankmap.ranking import checking
 from rankmap.ranking.acquisition.planner import Planner
 from rankmap.ranking.acquisition.request import Proposal, Request
 from rankmap.ranking.answer.estimate import Estimate
@@ -19,7 +22,7 @@ from rankmap.ranking.surrogate.method import Method
 from rankmap.ranking.surrogate.threads import one_blas_thread
 from rankmap.ranking.trials import lifecycle, stopping
 from rankmap.ranking.trials.account import Account
-from rankmap.ranking.trials.progress import REASONS, Progress
+from rankmap.ranking.trials.progress import CHECKING, FROM_IMPORTS, REASONS, Progress
 from rankmap.ranking.trials.trial import (
     Failure,
     Observation,
@@ -64,6 +67,10 @@ class Study(AskTell[Estimate]):
         self._observed_seeds: set[int | None] = set()
         self._settled: str | None = None
         self._final: Estimate | None = None
+        """The policy, while the evidence stays as it is."""
+        self._check: checking.Check | None = None
+        self._held_back: list[Trial] = []
+        """Checks with results that the model has not been given."""
         self._revision = 0
 
     def ask(self, count: int = 1) -> list[Trial]:
@@ -81,6 +88,8 @@ class Study(AskTell[Estimate]):
                     if not proposals:
                         break
                     trials += filter(None, map(self._issue, proposals))
+            while len(trials) < count and (trial := self._issue_check()):
+                trials.append(trial)
         return trials
 
     def tell(self, trial_id: int, values: Any = None, **summary: Any) -> None:
@@ -109,6 +118,11 @@ class Study(AskTell[Estimate]):
     def policy(self) -> Estimate:
         if self._final is None:
             self._final = self._beliefs.estimate(self.spec, self._history, retrain=True)
+        check = self._standing_check
+        checked = check.result(self._final, self._ledger) if check else None
+        if checked != self._final.checked:
+            self._final = copy(self._final)
+            self._final.checked = checked
         return self._final
 
     def extend(self, budget: Budget | Mapping[str, Any]) -> None:
@@ -124,6 +138,13 @@ class Study(AskTell[Estimate]):
 
     @property
     def stop_reason(self) -> str | None:
+        if self._check_is_open:
+            return "failures" if not self._ledger.pending and self._failing() else None
+        return self._why_learned
+
+    @property
+    def _why_learned(self) -> str | None:
+        """Why the map gets no more trials."""
         if reason := self._ledger.account.exhausted or self._settled:
             return reason
         if self._beliefs.all_known():
@@ -140,10 +161,14 @@ class Study(AskTell[Estimate]):
     def record(self, trial_id: int, outcome: Outcome) -> None:
         had_failed = trial_id in self._ledger.failures
         self._ledger.record(trial_id, outcome)
-        self._final = None
         trial = self._ledger.trials[trial_id]
+        if trial.kind == "check":
+            self._held_back += [trial] * isinstance(outcome, Summary)
+            return
+        self._final = None
         proposal = self._proposals.pop(trial_id, None) or self._proposal(trial)
         if isinstance(outcome, Summary):
+            self._learn_from_old_checks()
             self._beliefs.add(proposal.x, proposal.action, outcome, proposal.seed)
         if had_failed:
             self._locate_failures()
@@ -175,6 +200,10 @@ class Study(AskTell[Estimate]):
     def progress(self) -> Progress:
         ledger, reason = self._ledger, self.stop_reason
         message = REASONS[reason] if reason else None
+        if reason == "runs" and not self.budget.runs:
+            message = FROM_IMPORTS
+        if reason is None and self._check_is_open and not self._proposals:
+            message = CHECKING
         if reason == "failures":
             trial = ledger.trials[max(ledger.failures)]
             said = ledger.failures[trial.id].message
@@ -195,24 +224,73 @@ class Study(AskTell[Estimate]):
             "planner": self._planner.checkpoint(),
             "history": [list(entry) for entry in self._history],
             "settled": self._settled,
+            "check": self._check and asdict(self._check),
         }
 
     def restore(
         self, trials: Iterable[Trial], events: Iterable[Event], checkpoint: dict[str, Any] | None
     ) -> None:
         self._restore_trials(trials, checkpoint)
-        self._proposals = {trial.id: self._proposal(trial) for trial in self.pending}
+        self._proposals = {
+            trial.id: self._proposal(trial) for trial in self.pending if trial.kind == "run"
+        }
         if checkpoint:
             self._beliefs.restore(checkpoint.get("training"))  # Formats 1 and 2 train afresh.
             self._planner.restore(checkpoint["planner"])
             self._history = [(runs, loss) for runs, loss in checkpoint["history"]]
             self._settled = checkpoint["settled"]
+            self._check = checking.Check(**check) if (check := checkpoint.get("check")) else None
         self.apply(events)
 
     def _can_continue(self) -> bool:
         account = self._ledger.account
         room = account.affordable(account.cheapest)
-        return room >= 1 and self.stop_reason is None and not self._failing()
+        return room >= 1 and self._why_learned is None and not self._failing()
+
+    @property
+    def _standing_check(self) -> checking.Check | None:
+        """That of the map as it is now."""
+        stands = self._check and self._check.evidence == self._beliefs.evidence
+        return self._check if stands else None
+
+    @property
+    def _check_runs_left(self) -> int:
+        return (self.budget.check or 0) - checking.spent(self._ledger, self._forgiven)
+
+    @property
+    def _check_is_open(self) -> bool:
+        """Whether the map has had all of its trials, and its check has not ended."""
+        if not self.budget.check or self._why_learned in (None, "failures"):
+            return False
+        out = any(trial.kind == "check" for trial in self.pending)
+        return out or self._check_wants_more
+
+    @property
+    def _check_wants_more(self) -> bool:
+        if check := self._standing_check:
+            return bool(check.owed(self._ledger) or (check.share and self._check_runs_left >= 2))
+        return self._beliefs.has_map and self._check_runs_left >= 2
+
+    def _issue_check(self) -> Trial | None:
+        if self._proposals or not self._check_is_open or self._failing():
+            return None
+        number, policy = self._ledger.last_id + 1, self._final or self.policy()
+        if self._check_wants_more and not self._standing_check:
+            self._check = checking.Check.of(policy, self._beliefs.evidence, number)
+            self._revision += 1
+        if not (self._check and self._check_wants_more):
+            return None
+        proposal = self._check.proposal(policy, self._ledger, self._check_runs_left)
+        (x,), name = self.space.states(proposal.x[None]), self.spec.action_names[proposal.action]
+        seed = proposal.seed or self._fresh_seed(number, proposal.x)
+        return self._enter(Trial(number, x, name, proposal.replicates, seed, kind="check"))
+
+    def _learn_from_old_checks(self) -> None:
+        """A new result ends their map, and they are then runs like any other."""
+        for trial in self._held_back:
+            old = self._proposal(trial)
+            self._beliefs.add(old.x, old.action, self._ledger.results[trial.id], old.seed)
+        self._held_back = []
 
     def _failing(self) -> bool:
         since = max(self._ledger.last_success, self._forgiven)
@@ -227,7 +305,7 @@ class Study(AskTell[Estimate]):
     def _locate_failures(self) -> None:
         failed = [self._ledger.trials[i] for i in self._ledger.failures if i > self._forgiven]
         self._beliefs.failed = [
-            self.space.parse([trial.x for trial in failed if trial.action == name])
+            self.space.parse([t.x for t in failed if (t.action, t.kind) == (name, "run")])
             for name in self.spec.action_names
         ]
 

@@ -107,7 +107,7 @@ class Lease(Reply):
     stage: int | None = Field(None, exclude_if=lambda stage: stage is None)
     """Only in a multi-stage job."""
     kind: TrialKind = Field("run", exclude_if=lambda kind: kind == "run")
-    """Only where a multi-stage job asks for whole paths: `pilot` or `value`."""
+    """`check` is run like any other trial. A multi-stage job's `pilot` and `value` are paths."""
     attempt: int
     """How often the trial has been handed out."""
     expires_at: datetime | None

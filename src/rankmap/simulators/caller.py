@@ -39,7 +39,7 @@ _SEEN: dict[tuple[str | None, ...], _Seen] = {}
 class Caller:
     def __init__(self, function: Any, definition: Definition) -> None:
         self._function, self._timeout = function, definition.timeout
-        self._params = copy.deepcopy(definition.params)
+        self._params = definition.params
         open_question = definition.vectorized is None
         self.vectorized = bool(definition.vectorized)
         if open_question:
@@ -104,7 +104,7 @@ class Caller:
 
     def _called(self, call: Call, source: np.random.Generator | int, counted: bool) -> Any:
         arguments: list[Any] = [dict(call.trial.x), call.trial.action]
-        keywords: dict[str, Any] = dict(self._params)
+        keywords: dict[str, Any] = copy.deepcopy(self._params)
         if self._seed and self._seed.kind is self._seed.KEYWORD_ONLY:
             keywords["seed"] = source
         else:

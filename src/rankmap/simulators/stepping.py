@@ -41,7 +41,7 @@ class Stepper:
             )
         _require_arguments(step)
         self._vectorized = takes_count(partial(step, 0), params)
-        self._step = partial(step, **params)
+        self._step = lambda *arguments: step(*arguments, **copy.deepcopy(params))
         self._terminal = getattr(model, "terminal", None)
         self._start = getattr(model, "start", None)
         self._timeout = definition.timeout

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel, ConfigDict
 
+from rankmap.views.wording import outcome_unit
+
 if TYPE_CHECKING:
     from rankmap.ranking.answer.estimate import Estimate
     from rankmap.ranking.answer.staged import StagedEstimate
@@ -18,11 +20,17 @@ class Facts(BaseModel):
     expected_loss: float | None = None
     """The model's estimate of the cost of following the policy; null before the first fit."""
     loss_bound: float | None = None
-    """A 95% upper bound on that cost. Like the next six, a status has it once its job ends."""
+    """A 95% upper bound on that cost. Like the next nine, a status has it once its job ends."""
     error_probability: float | None = None
     """The chance of a wrong choice."""
     gain: float | None = None
     """What following the map saves over the best single action."""
+    gain_interval: tuple[float, float] | None = None
+    """A 95% interval for it, by the model."""
+    checked: dict[str, float | int] | None = None
+    """What the runs of `budget.check` measured: the `gain`, from `low` to `high`, in `runs`."""
+    comparison: dict[str, Any] | None = None
+    """Each action beside the best single one, as from `compare`."""
     best_single_action: str | None = None
     """Null for a multi-stage policy, whose stages each have their own."""
     importance: dict[str, float] | None = None
@@ -36,6 +44,12 @@ class Facts(BaseModel):
     warnings: list[str] = []
     diagnostics: dict[str, Any] = {}
     """Leave-one-out checks of each action's model."""
+    verdict: str | None = None
+    """What they say, in words."""
+    fitted_runs: dict[str, int] = {}
+    """By action, the runs behind the map, imported ones included."""
+    unit: str | None = None
+    """Of the losses and gains."""
 
 
 def facts(policy: "Estimate | StagedEstimate", quick: bool = False) -> dict[str, Any]:
@@ -44,11 +58,16 @@ def facts(policy: "Estimate | StagedEstimate", quick: bool = False) -> dict[str,
     ``quick`` is for a running job, and evaluates the model nowhere. What would need that is null,
     but for ``expected_loss``, which is left out because the study keeps its own.
     """
+    from rankmap.views.findings import verdict
+
     evaluated = {} if quick else _evaluated(policy)
     found = Facts(
         sharing=policy.sharing,
         warnings=policy.warnings,
         diagnostics=policy.diagnostics,
+        verdict=verdict(policy),
+        fitted_runs=policy.runs_by_action,
+        unit=outcome_unit(policy.spec),
         **evaluated,
     )
     plain: dict[str, Any] = json.loads(
@@ -60,8 +79,10 @@ def facts(policy: "Estimate | StagedEstimate", quick: bool = False) -> dict[str,
 def _evaluated(policy: "Estimate | StagedEstimate") -> dict[str, Any]:
     # Imported here, so that whoever needs only the fields does without the mathematics.
     from rankmap.ranking.answer.estimate import Estimate
+    from rankmap.ranking.answer.explanation.comparison import gain_interval
     from rankmap.ranking.answer.explanation.importance import importance_by_name
     from rankmap.ranking.answer.explanation.worth import gain, runs_to_halve, worth
+    from rankmap.views.comparisons import Comparison
     from rankmap.views.findings import findings
 
     fields: dict[str, Any] = {
@@ -75,4 +96,7 @@ def _evaluated(policy: "Estimate | StagedEstimate") -> dict[str, Any]:
     if isinstance(policy, Estimate):
         fields["error_probability"] = policy.error_probability
         fields["best_single_action"] = policy.actions[worth(policy).action]
+        fields["gain_interval"] = gain_interval(policy)
+        fields["checked"] = policy.checked and vars(policy.checked)
+        fields["comparison"] = Comparison(policy).to_json()
     return fields

@@ -1,9 +1,12 @@
 """What a policy has found, in sentences for someone who has to decide."""
 
+import numpy as np
+
 from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.explanation.comparison import gain_interval, over_f
 from rankmap.ranking.answer.explanation.importance import importance_by_name
 from rankmap.ranking.answer.explanation.worth import gain, runs_to_halve, worth
-from rankmap.ranking.answer.staged import StagedEstimate
+from rankmap.ranking.answer.staged import StagedEstimate, at_stage
 from rankmap.views.wording import (
     amount,
     better,
@@ -17,37 +20,108 @@ from rankmap.views.wording import (
 _SLIGHT = 0.01
 """An input hardly matters if its importance is below this share of the gain."""
 _NAMED = 3
+_TOLERANCE = 0.1
+"""A gain that is right to within this share is right enough."""
+_NEGLIGIBLE = 1e-6
+"""A loss below this share of the gain over the runner-up is not worth its digits."""
 
 
 def findings(policy: Estimate | StagedEstimate) -> list[str]:
-    """A paragraph each: what the map is worth, how sure it is, which inputs matter, and what
-    shared seeds saved."""
+    """A paragraph each: what the map is worth, what its check found, how sure it is, which inputs
+    matter, and what shared seeds saved. A check that disputes the model comes first."""
     value = _gain(policy) if isinstance(policy, Estimate) else _value(policy)
-    direction = f"{better(policy.spec).capitalize()} is better."
-    paragraphs = (f"{value} {direction}", _doubt(policy), _inputs(policy), policy.sharing)
+    worths = [f"{value} {better(policy.spec).capitalize()} is better."]
+    if isinstance(policy, Estimate):
+        worths.insert(0 if disputed(policy) else 1, _check(policy))
+    paragraphs = (*worths, _doubt(policy), _inputs(policy), policy.sharing)
     return [text for text in paragraphs if text]
+
+
+def disputed(policy: Estimate) -> bool:
+    """Whether the check rules out every gain that the model's is within a tenth of."""
+    if (checked := policy.checked) is None or not checked.runs:
+        return False
+    return not (1 - _TOLERANCE) * checked.low <= gain(policy) <= (1 + _TOLERANCE) * checked.high
+
+
+def verdict(policy: Estimate | StagedEstimate) -> str | None:
+    """What the leave-one-out checks say of the error bars."""
+    one = at_stage(policy, None)
+    checks = {f"“{one.actions[a]}”": own for a, own in one.surrogate.diagnostics.items()}
+    sentences = []
+    if poor := [name for name, own in checks.items() if own.misfit()]:
+        sentences.append(
+            f"The model of {listed(poor)} fits poorly, so its error bars may be too narrow."
+        )
+    if wide := [name for name, own in checks.items() if own.cautious and name not in poor]:
+        sentences.append(f"The error bars of {listed(wide)} are wider than they need be.")
+    if not (sentences or any(own.tested for own in checks.values())):
+        return "There are too few sites to judge the error bars."
+    return " ".join(sentences) or "The errors are about as large as the model expects."
 
 
 def _outcome(policy: Estimate | StagedEstimate) -> str:
     return (policy.spec.outcome and policy.spec.outcome.name) or "the outcome"
 
 
+def _span(low: float, high: float) -> str:
+    return " to ".join(estimated(end, (high - low) / 2) for end in (low, high))
+
+
 def _gain(policy: Estimate) -> str:
     found = worth(policy)
     action = f"“{policy.actions[found.action]}”"
     if not found.gain:
-        return f"Always choose {action}: no other action does better in any state."
-    verb = "lowers" if policy.spec.goal == "minimize" else "raises"
-    text = (
-        f"Following the map {verb} {_outcome(policy)} by {amount(policy.spec, found.gain)} on "
-        f"average, compared with always choosing {action}, the best single action."
-    )
+        where = " where it runs" if any(map(len, policy.failed)) else ""
+        text = f"Always choose {action}{where}: no other action does better in any state."
+        text += _ranking(policy)
+    else:
+        verb = "lowers" if policy.spec.goal == "minimize" else "raises"
+        interval = f" (95% interval {_span(*gain_interval(policy))})"
+        text = (
+            f"Following the map {verb} {_outcome(policy)} by {amount(policy.spec, found.gain)} on "
+            f"average{'' if policy.selected else interval}, compared with always choosing "
+            f"{action}, the best single action."
+        )
     if found.failing:
         text += (
-            f" That action's simulator fails in {percent(found.failing)} of states, which count "
-            "as the widest gap between two actions."
+            f" In {percent(found.failing)} of states its simulator fails and the map takes "
+            "another action, which counts as no gain."
         )
     return text
+
+
+def _ranking(policy: Estimate) -> str:
+    """The runners-up, and how far behind they are."""
+    found, sign = worth(policy), policy.spec.sign
+    rows = zip(policy.actions, over_f(policy, found.action), strict=True)
+    others = [pair for pair in rows if pair[0] != policy.actions[found.action]]
+    gaps: list[str] = []
+    for name, row in sorted(others, key=lambda pair: sign * pair[1].difference)[:_NAMED]:
+        span = f" (95% interval {_span(*sorted([sign * row.low, sign * row.high]))})"
+        gap = amount(policy.spec, sign * row.difference)
+        gaps.append(
+            f"“{name}” {'' if gaps else 'is behind '}by {gap}{'' if policy.selected else span}"
+        )
+    return f" On average, {listed(gaps)}."
+
+
+def _check(policy: Estimate) -> str:
+    if (checked := policy.checked) is None:
+        return ""
+    if not checked.runs:
+        return "The map takes one action throughout, so there was no gain to check."
+    text = (
+        f"{checked.runs:,} fresh runs, which owe nothing to the model, measure a gain of "
+        f"{amount(policy.spec, checked.gain)} (95% interval "
+        f"{_span(checked.low, checked.high)})."
+    )
+    if disputed(policy):
+        claimed = amount(policy.spec, gain(policy))
+        return f"The check disputes the model's gain of {claimed}, so doubt all it says. {text}"
+    if checked.low <= 0:
+        return f"Checked: {text} That is too wide to show that the map gains at all."
+    return f"Checked: {text}"
 
 
 def _value(policy: StagedEstimate) -> str:
@@ -68,16 +142,28 @@ def _value(policy: StagedEstimate) -> str:
 def _doubt(policy: Estimate | StagedEstimate) -> str:
     loss = amount(policy.spec, policy.expected_loss)
     bound = f"and with 95% certainty no more than {amount(policy.spec, policy.loss_bound)}"
-    if isinstance(policy, Estimate):
-        text = (
-            f"The chance that the map's choice is wrong is {percent(policy.error_probability)}. "
-            f"Such mistakes are expected to lose {loss} on average, {bound}."
-        )
-    else:
-        text = f"Wrong choices are expected to lose {loss} in all, {bound}."
+    advice = ""
     if more := runs_to_halve(policy):
-        text += f" About {more:,} more runs would halve the expected loss."
-    return text
+        advice = f" About {more:,} more runs would halve the expected loss."
+    if isinstance(policy, StagedEstimate):
+        return f"Wrong choices are expected to lose {loss} in all, {bound}.{advice}"
+    found, text = worth(policy), ""
+    if found.failure:
+        text = f"The chance that a trial of the chosen action fails is {percent(found.failure)}. "
+    if unsure := [f"“{name}”" for name in policy.selected]:
+        return (
+            f"{text}How often the map is wrong is unknown, since the runs of {listed(unsure)} "
+            "that failed may be unlike those that are left."
+        )
+    if policy.worlds and len(policy.worlds) == 1:
+        return f"{text}How often the map is wrong is unknown, since its runs are of one seed."
+    subject = "Where it runs, the" if text else "The"
+    text += (
+        f"{subject} chance that the map's choice is wrong is {percent(policy.error_probability)}. "
+    )
+    if policy.loss_bound <= _NEGLIGIBLE * np.sort(found.savings)[1]:
+        return f"{text}Such mistakes would lose next to nothing, so more runs can't help."
+    return f"{text}Such mistakes are expected to lose {loss} on average, {bound}.{advice}"
 
 
 def _inputs(policy: Estimate | StagedEstimate) -> str | None:

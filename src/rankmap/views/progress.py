@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from html import escape
 from typing import Any
 
+from rankmap.ranking.trials.progress import CHECKING
 from rankmap.views.wording import number
 
 Status = Mapping[str, Any]
@@ -13,6 +14,8 @@ Status = Mapping[str, Any]
 def in_words(job: Status) -> str:
     budget, loss = job["budget"].get("runs"), job["expected_loss"]
     runs = f"{job['runs']:,} of {budget:,} runs" if budget else f"{job['runs']:,} runs"
+    if job.get("message") == CHECKING:
+        return f"{runs}, checking the map"
     if stages := job.get("stages"):
         unsolved = [stage["stage"] for stage in stages if stage["state"] != "done"]
         return f"{runs}, " + (f"stage {max(unsolved)}" if unsolved else "valuing the policy")

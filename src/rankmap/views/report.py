@@ -12,7 +12,9 @@ from rankmap.ranking.answer.estimate import Estimate
 from rankmap.ranking.answer.explanation.rules import DEFAULT_LEAVES
 from rankmap.ranking.answer.staged import StagedEstimate, at_stage
 from rankmap.simulators.registry import LOCAL
+from rankmap.views.comparisons import Comparison
 from rankmap.views.facts import facts
+from rankmap.views.findings import disputed
 from rankmap.views.palette import colour
 from rankmap.views.rules import Rules
 from rankmap.views.wording import amount, percent
@@ -26,8 +28,9 @@ def report_page(
     figures: Callable[[], Figures],
     leaves: int = DEFAULT_LEAVES,
     stage: int | None = None,
+    baseline: Any = None,
 ) -> str:
-    """What a policy has found, its rules and its map; then the checks of its model, and its spec.
+    """What a policy has found, its map, comparison and rules; then its model's checks and spec.
 
     Of many stages, one is shown in detail: ``stage``, or else the earliest. The ``figures`` are
     asked for last, since another process may be drawing them.
@@ -51,6 +54,8 @@ def report_page(
         stages=stages,
         stage=min(stages, default=None) if stage is None else stage,
         facts=facts(policy),
+        comparison=Comparison(one, baseline),
+        disputed=disputed(one),
         rules=Rules(one, leaves).to_json(),
         actions=_actions(one),
         figures={kind: [*map(_url, forms)] for kind, forms in figures().items()},

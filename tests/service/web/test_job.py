@@ -161,7 +161,7 @@ def test_the_page_leads_with_the_findings_and_rules_whose_number_can_be_chosen(s
     expect(page.locator(".identity")).to_have_text(f"Job {id} · external workers · seed 5")
     expect(page.locator(".findings > p")).to_have_text(site.job(id)["findings"])
     expect(page.locator(".findings")).to_contain_text(re.compile(r"lowers cost by 0\.1\d* EUR"))
-    expect(page.locator(".findings th").first).to_have_text("x")
+    expect(page.locator(".findings .bars th").first).to_have_text("x")
     expect(page.locator(".map .title").filter(has_text=re.compile("^x$"))).to_be_visible()
     conditions = page.locator(".rules > div > table tbody th")
     expect(conditions).to_have_text([rule["when"] for rule in site.job(id, "/rules")["rules"]])
@@ -248,3 +248,32 @@ def test_a_phone_shows_everything_legibly(site, page):
         "async (n) => (await import('./static/format.js')).labels(n, 20)", actions
     )
     assert names == labels(actions, 20)
+
+
+def test_the_saving_and_the_map_come_first_and_the_check_and_comparison_follow(site, page):
+    id = site.submit(budget={"runs": 160, "check": 80}, outcome={"unit": "EUR"})
+    site.work(id)
+    site.work(id, 20)
+    wait_for(lambda: site.job(id)["state"] == "done")
+    page.set_viewport_size({"width": 1280, "height": 900})
+    site.open(page, f"/jobs/{id}")
+    expect(page.locator(".figures dt").nth(0)).to_have_text("The map saves")
+    expect(page.locator(".figures dd").nth(1)).to_contain_text("on 80 fresh runs")
+    assert page.locator(".map .surface").bounding_box()["y"] < 400
+    expect(page.locator(".compared tbody tr").first).to_contain_text("baseline")
+    page.get_by_role("link", name="Jobs").click()
+    expect(page.locator(".jobs tbody tr").first).to_contain_text("EUR")
+
+
+def test_a_job_of_imported_runs_shows_the_runs_that_it_has(site, page):
+    id = site.submit(budget={"runs": 0})
+    rows = [f"{k / 20},0.5,{a},{k * (a == 'left')}" for k in range(20) for a in ("left", "right")]
+    table = "\n".join(["x,y,action,value", *rows])
+    site.http.post(
+        f"/v1/jobs/{id}/observations", content=table, headers={"Content-Type": "text/csv"}
+    )
+    wait_for(lambda: site.job(id)["state"] == "done")
+    site.open(page, f"/jobs/{id}")
+    expect(page.locator(".status")).to_contain_text("made from imported runs")
+    expect(page.locator(".figures")).to_contain_text("40 imported runs")
+    expect(page.locator(".runs .bars tr")).to_have_text(["left20", "right20"])

@@ -3,10 +3,12 @@
 import numpy as np
 
 from rankmap.ranking.problem.space import Space
-from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.problem.spec import Action, Spec
 from rankmap.ranking.surrogate.data.sites import Sites
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
 from rankmap.ranking.surrogate.method import Method
+
+_ENOUGH_REPEATS, _OVERSTATED = 20, 0.5
 
 
 def misfit(name: str, checks: Diagnostics) -> str | None:
@@ -32,12 +34,46 @@ def failures(name: str, count: int) -> str | None:
     )
 
 
+def survivors(name: str, sites: Sites, failed: int) -> str:
+    runs = sites.count.sum()
+    return (
+        f"{failed} trial(s) of {name!r} failed at states where it also runs. Its mean is of the "
+        f"surviving runs only, about {min(runs / (runs + failed), 0.99):.0%} of them, and is "
+        "biased if the others are unlike these, as runs that time out are. To count them, have "
+        "the simulator return what such a run costs in place of failing."
+    )
+
+
+def few_worlds(count: int) -> str:
+    allowed = "The error estimate allows for that" if count > 1 else "Its error is unknown"
+    return (
+        f"The runs reuse {count} seed(s) at many states, so they show only {count} random "
+        f"world(s), however many states there are. {allowed}. Use more seeds: a new one at each "
+        "state, and the same for all the actions there."
+    )
+
+
+def overstated_noise(action: Action, sites: Sites, checks: Diagnostics) -> str | None:
+    """Repeats show the noise directly. Without them, the leave-one-out errors do."""
+    if not action.noise_sd:
+        return None
+    ratio, repeats = checks.error_ratio if checks.tested else 1.0, sites.count - 1
+    if repeats.sum() >= _ENOUGH_REPEATS:
+        ratio = np.sqrt(np.average(sites.variance, weights=repeats)) / action.noise_sd
+    if ratio > _OVERSTATED:
+        return None
+    return (
+        f"The errors of {action.name!r} are only {ratio:.1f} of what its noise_sd implies, so "
+        "runs may be wasted. Lower it, or leave it out."
+    )
+
+
 def no_variation(name: str, sites: Sites) -> str:
     runs = int(sites.count.sum())
     return (
         f"{name!r} has shown no randomness in {runs:,} runs, and an event rarer than about 1 in "
-        f"{max(runs // 3, 2):,} could have been missed. If it has none, give it noise_sd = 0 or a "
-        "constant."
+        f"{max(runs // 3, 2):,} could have been missed. If it should vary, look for a fixed "
+        "seed inside the simulator. If not, give it noise_sd = 0 or a constant."
     )
 
 

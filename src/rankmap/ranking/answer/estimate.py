@@ -1,6 +1,6 @@
 """The fitted answer: for any state, the best action and how sure that is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +9,15 @@ import numpy as np
 from rankmap.ranking.answer import cautions
 from rankmap.ranking.answer.certainty import chances
 from rankmap.ranking.answer.loss import Loss
+from rankmap.ranking.answer.measured import Checked
+from rankmap.ranking.answer.worlds import AmongWorlds, Worlds
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.problem.weight import reference
 from rankmap.ranking.surrogate.data.sites import Sites, quiet
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
 from rankmap.ranking.surrogate.failures import FailureMap, at_stake, barred
-from rankmap.ranking.surrogate.protocol import Surrogate
+from rankmap.ranking.surrogate.protocol import Responses, Surrogate
 from rankmap.ranking.surrogate.threads import one_blas_thread
 from rankmap.ranking.trials.stopping import History
 
@@ -58,9 +60,17 @@ class Estimate:
         aside: list[Sites],
         earlier: History,
         first_release: bool = False,
+        worlds: Worlds | None = None,
+        repeats: list[int] | None = None,
     ) -> None:
         self.spec, self.space, self.actions = spec, Space(spec), spec.action_names
         self.surrogate, self.sites, self.earlier = surrogate, sites, earlier
+        self.worlds, self.repeats = worlds, repeats or [0] * len(sites)
+        """By action, its results at states where it had one already."""
+        self.responses: Responses = AmongWorlds(surrogate, worlds) if worlds else surrogate
+        """The posterior that answers are given from."""
+        self.checked: Checked | None = None
+        """What the runs of ``budget.check`` measured, unless the map has changed since."""
         self.aside = aside
         """By action, the huge results that are taken as failures."""
         self.failed = [np.vstack([own, huge.x]) for own, huge in zip(failed, aside, strict=True)]
@@ -127,13 +137,17 @@ class Estimate:
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the map or its expected loss, in plain words."""
-        found: list[str | None] = [*self.misfits]
+        found = [cautions.few_worlds(len(self.worlds)) if self.worlds else None, *self.misfits]
         without_noise = quiet(self.spec, self.sites)
         for action, checks in self.surrogate.diagnostics.items():
             name, sites, aside = self.actions[action], self.sites[action], self.aside[action]
+            failed = len(self.failed[action]) - len(aside)
             found += [
                 cautions.few_sites(name, sites, self.space),
-                cautions.failures(name, len(self.failed[action]) - len(aside)),
+                cautions.survivors(name, sites, failed)
+                if name in self.selected
+                else cautions.failures(name, failed),
+                cautions.overstated_noise(self.spec.actions[action], sites, checks),
                 cautions.huge_values(name, aside, self.space),
                 cautions.no_variation(name, sites) if action in without_noise else None,
                 cautions.few_events(name) if checks.few_events else None,
@@ -148,6 +162,16 @@ class Estimate:
         found = (cautions.misfit(name, checks) for name, checks in self._checks.items())
         return [*filter(None, found)]
 
+    @property
+    def selected(self) -> list[str]:
+        """The actions whose means are of the runs that happened not to fail."""
+        return [
+            name
+            for action, name in enumerate(self.actions)
+            if len(self.failed[action]) > len(self.aside[action])
+            and self._failures[action].scattered
+        ]
+
     @one_blas_thread()
     def answer(self, x: np.ndarray) -> Answer:
         step = min(_MOST_STATES, _MOST_COVARIANCES // len(self.actions) ** 2)
@@ -155,7 +179,7 @@ class Estimate:
         return Answer(**{name: np.concatenate([own[name] for own in parts]) for name in parts[0]})
 
     def _answer(self, x: np.ndarray) -> Answer:
-        belief, failure = self.surrogate.predict(self.space.to_unit(x)), self.failure(x)
+        belief, failure = self.responses.predict(self.space.to_unit(x)), self.failure(x)
         ranked = belief.ranked(self._sign, self._barred(failure))
         (probability, loss), (leader, gap, sd) = chances(ranked), ranked.gaps()
         loss = loss + self._forgone(x, belief.mean)
@@ -189,7 +213,8 @@ class Estimate:
         ]
         if self.first_release:
             return [FailureMap.plain(*states) for states in tried]
-        return [FailureMap.learned(*states, self.space.categorical) for states in tried]
+        maps = (FailureMap.learned(*states, self.space.categorical) for states in tried)
+        return [replace(own, repeats=n) for own, n in zip(maps, self.repeats, strict=True)]
 
     @property
     def _checks(self) -> dict[str, Diagnostics]:
@@ -214,5 +239,5 @@ class Estimate:
     def _loss(self) -> Loss:
         thorough = self.first_release
         return Loss(
-            self.spec, self.space, self.surrogate, lambda x: self._barred(self.failure(x)), thorough
+            self.spec, self.space, self.responses, lambda x: self._barred(self.failure(x)), thorough
         )

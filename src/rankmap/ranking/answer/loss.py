@@ -13,7 +13,7 @@ from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.problem.weight import reference, systematic_sample
 from rankmap.ranking.surrogate.prediction import Prediction
-from rankmap.ranking.surrogate.protocol import Surrogate
+from rankmap.ranking.surrogate.protocol import Responses
 from rankmap.ranking.surrogate.threads import one_blas_thread
 
 _PROBES = 512
@@ -29,7 +29,7 @@ _GAPS, _DRAWS = 400, 2000
 class Loss:
     spec: Spec
     space: Space
-    surrogate: Surrogate
+    surrogate: Responses
     barred: Callable[[np.ndarray], np.ndarray]
     """From [n, d] states to [n, L] the actions that are not to be chosen there."""
     thorough: bool = False

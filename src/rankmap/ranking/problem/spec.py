@@ -31,6 +31,7 @@ MAX_ACTIONS = 50
 MAX_REPLICATES = 1_000_000
 MAX_RUNS = 2_000_000_000
 MAX_SEED = 2**31 - 1
+FEWEST_CHECK_RUNS = 10
 
 
 def _scalar(value: Any) -> Any:
@@ -228,11 +229,21 @@ class Budget(Plain):
     """Stop once the 95% upper bound on the loss is below this."""
     min_gain: Positive | None = None
     """Stop once one more run lowers the expected loss by less than this."""
+    check: Count | None = Field(None, ge=0, le=MAX_RUNS, exclude_if=lambda runs: runs is None)
+    """This many more runs measure the final map's gain at fresh states."""
+
+    @field_validator("check")
+    @classmethod
+    def _enough_to_check(cls, runs: int | None) -> int | None:
+        if runs and runs < FEWEST_CHECK_RUNS:
+            raise ValueError(f"expected 0, or at least {FEWEST_CHECK_RUNS} runs, received {runs}")
+        return runs
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
-        if not self.model_dump(exclude_none=True):
-            raise ValueError("give at least one of " + ", ".join(type(self).model_fields))
+        limits = [name for name in type(self).model_fields if name != "check"]
+        if all(getattr(self, name) is None for name in limits):
+            raise ValueError("give at least one of " + ", ".join(limits))
         return self
 
 
@@ -391,6 +402,13 @@ class Spec(Plain):
                 raise ValueError('design.allocation: needs acquisition = "lhs"')
             if not all(allocation.get(name) for name in simulated):
                 raise ValueError("design.allocation: every simulated action needs a share above 0")
+
+
+def without_check(spec: Spec) -> Spec:
+    """For workers and policy files. They have no use for it, and older ones would refuse it."""
+    if spec.budget is None:
+        return spec
+    return spec.model_copy(update={"budget": spec.budget.model_copy(update={"check": None})})
 
 
 def stages_of(spec: Spec) -> Stages:

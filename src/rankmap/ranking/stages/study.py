@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 from rankmap.ranking.answer.estimate import Estimate
 from rankmap.ranking.answer.staged import StagedEstimate, Value
 from rankmap.ranking.ask_tell import AskTell, Event
-from rankmap.ranking.errors import NoDataError
+from rankmap.ranking.errors import InputError, NoDataError
 from rankmap.ranking.problem.spec import Budget, Spec
 from rankmap.ranking.stages import importing, subproblem
 from rankmap.ranking.stages.pilot import path_size, pilot_weight
@@ -30,6 +30,11 @@ class StagedStudy(AskTell[StagedEstimate]):
 
     def __init__(self, spec: Spec, *, clock: Callable[[], float] = time.monotonic) -> None:
         super().__init__(spec, clock)
+        if self.budget.check:
+            raise InputError(
+                "budget.check: a multi-stage job has none; its `value` is measured on fresh "
+                "paths, whose number is stages.paths"
+            )
         self._stages = subproblem.stages_of(spec)
         subproblem.check(spec, self.space)
         size = path_size(self._stages.horizon, self.space.dimension)

@@ -42,9 +42,18 @@ class Diagnostics:
         """What users are shown."""
         return {name: value for name, value in vars(self).items() if not isinstance(value, bool)}
 
+    @property
+    def tested(self) -> bool:
+        return self.sites >= _FEWEST
+
+    @property
+    def cautious(self) -> bool:
+        """Whether its errors are clearly smaller than it expects."""
+        return self.tested and self.error_ratio < 0.8 - 1 / np.sqrt(self.sites)
+
     def misfit(self) -> str | None:
         """What is wrong with the model, in plain words."""
-        if self.sites < _FEWEST:
+        if not self.tested:
             return None
         if self.error_ratio > 1.2 + 2 / np.sqrt(self.sites):
             return (

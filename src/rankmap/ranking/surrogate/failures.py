@@ -13,7 +13,7 @@ FAILING = 0.5
 _NEIGHBOURS = 4
 _STRETCHES = (0.0, 0.25, 1.0, 4.0)
 """The factors that are tried on each input's distances."""
-_MOST_SCORED = 120
+_MOST_SCORED, _FEWEST_SCATTERED = 120, 3
 _STEEPNESS = 6
 """The power of the distance by which a trial's say in ``doubt`` falls."""
 _EVIDENCE = 1.0
@@ -30,6 +30,8 @@ class FailureMap:
     categorical: np.ndarray
     stretch: np.ndarray
     """[d] a factor on distances along each input. All 0 if failures strike anywhere alike."""
+    repeats: int = 0
+    """The successes that ``u`` lacks, since it has each of their states once."""
 
     @classmethod
     def plain(cls, failed: np.ndarray, succeeded: np.ndarray) -> Self:
@@ -61,13 +63,25 @@ class FailureMap:
         if not self.failed.any() or not len(u):
             return np.zeros(len(u))
         if not self.stretch.any():  # Then it can run anywhere, given a few tries.
-            return np.full(len(u), min(self.failed.mean(), FAILING))
+            return np.full(len(u), min(self.failed.sum() / (len(self.u) + self.repeats), FAILING))
         nearest = list(range(1, min(_NEIGHBOURS, len(self.u)) + 1))
         return self._vote(*self._tree.query(self._placed(u), k=nearest))
 
     @property
     def marks_region(self) -> bool:
         return bool(self.stretch.any() and self.failed.any() and not self.failed.all())
+
+    @cached_property
+    def scattered(self) -> bool:
+        """Whether failures lie among successes, so that the runs that are left are a selection."""
+        if self.failed.all() or self.failed.sum() < _FEWEST_SCATTERED:
+            return False
+        if not self.stretch.any():
+            return True
+        failures = self._placed(np.unique(self.u[self.failed], axis=0))
+        to_failure = scipy.spatial.KDTree(failures).query(failures, 2)[0][:, 1]
+        to_success = scipy.spatial.KDTree(self._placed(self.u[~self.failed])).query(failures)[0]
+        return bool(np.mean(to_success <= to_failure) > 0.5)
 
     def doubt(self, u: np.ndarray) -> np.ndarray:
         """[n] about the chance that a state is put on the wrong side of a failing region's border.

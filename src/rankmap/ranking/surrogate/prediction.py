@@ -25,7 +25,11 @@ class Prediction:
     def gaps(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """[n] the leader; and [n, L] each action's distance behind it, and that gap's sd."""
         leader, states = self.mean.argmin(axis=1), np.arange(len(self.mean))
-        gap = self.mean - self.mean[states, leader][:, None]
+        return leader, self.mean - self.mean[states, leader][:, None], self.sd_from(leader)
+
+    def sd_from(self, leader: np.ndarray) -> np.ndarray:
+        """[n, L] the sd of each action's difference from that state's ``leader`` [n]."""
+        states = np.arange(len(self.mean))
         if self.covariance is None:
             sd = np.hypot(self.sd, self.sd[states, leader][:, None])
         else:
@@ -34,4 +38,4 @@ class Prediction:
                 np.maximum(variance - shared + (shared[states, leader][:, None] - shared), 0)
             )
         sd[states, leader] = 0.0
-        return leader, gap, sd
+        return sd

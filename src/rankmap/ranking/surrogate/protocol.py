@@ -37,8 +37,12 @@ class Sharing:
     """The share of their differences' variance that the seeds left."""
 
 
-class Surrogate(Protocol):
+class Responses(Protocol):
     """A posterior over every action's response. It never changes."""
+
+    @property
+    def doubt(self) -> float:
+        """The sd of the log of a factor by which all its sds may be off together."""
 
     def mean(self, u: np.ndarray) -> np.ndarray:
         """[n, L] means alone, which cost far less than ``predict``."""
@@ -49,6 +53,10 @@ class Surrogate(Protocol):
     def contrasts(self, u: np.ndarray, weights: np.ndarray) -> Contrasts:
         """The joint posterior, across states, of the contrasts ``weights`` [n, L]."""
 
+
+class Surrogate(Responses, Protocol):
+    """The same, with what its model has learned of the noise and of itself."""
+
     def noise(self, u: np.ndarray) -> np.ndarray:
         """[n, L] the variance of one run."""
 
@@ -58,10 +66,6 @@ class Surrogate(Protocol):
     @property
     def diagnostics(self) -> dict[int, Diagnostics]:
         """By simulated action, as of the last training."""
-
-    @property
-    def doubt(self) -> float:
-        """The sd of the log of a factor by which all its sds may be off together."""
 
     @property
     def sharing(self) -> Sharing | None:

@@ -9,14 +9,17 @@ from rankmap.ranking.trials.trial import Failure, Outcome, Summary, Trial
 
 class Ledger:
     def __init__(self, spec: Spec) -> None:
-        self.account = Account(spec)
+        self.account, self.actions = Account(spec), spec.actions
         self.trials: dict[int, Trial] = {}
         self.pending: dict[int, Trial] = {}
         self.results: dict[int, Summary] = {}
         self.failures: dict[int, Failure] = {}
         self.late: dict[int, Summary] = {}
         """The results that were kept as observations."""
+        self.checks: list[Trial] = []
         self.last_id = 0
+        self.last_run = 0
+        """The last trial that is no check."""
         self.last_success = 0
 
     def trial(self, trial_id: int) -> Trial:
@@ -28,6 +31,10 @@ class Ledger:
         self.trials[trial.id] = self.pending[trial.id] = trial
         self.account.reserve(trial)
         self.last_id = max(self.last_id, trial.id)
+        if trial.kind == "check":
+            self.checks.append(trial)
+        else:
+            self.last_run = self.last_id
 
     def state(self, trial_id: int) -> lifecycle.TrialState:
         if trial_id in self.pending:

@@ -48,7 +48,7 @@ def judge(
         )
     if trial.kind == "pilot" and result.head is None:
         raise InputError("a pilot trial needs its values, not their mean and variance")
-    if state in OPEN:
+    if state in OPEN or trial.kind == "check":
         return "charge"
     if trial.stage is not None:
         raise ConflictError(f"trial {trial.id} has failed for good, and its stage has moved on")
@@ -59,13 +59,16 @@ def withdraw_excess(account: Account, open_trials: Sequence[Trial]) -> list[Tria
     """Release the last of ``open_trials`` until the budget pays for the rest, and return those.
 
     A stage's trials are never withdrawn, because every earlier stage waits for its map. A
-    multi-stage job refuses a budget that would need it.
+    multi-stage job refuses a budget that would need it. A check's trials cost no runs of the
+    budget, and are withdrawn only by one that has no check.
     """
     withdrawn = []
     for trial in reversed(open_trials):
-        if account.affordable(account.cheapest) >= 0:
-            break
-        if trial.stage is None:
+        if trial.kind == "check":
+            unpaid = not account.budget.check
+        else:
+            unpaid = trial.stage is None and account.affordable(account.cheapest) < 0
+        if unpaid:
             account.release(trial)
             withdrawn.append(trial)
     return withdrawn

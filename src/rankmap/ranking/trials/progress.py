@@ -15,6 +15,8 @@ REASONS = {
     "min_gain": "More runs would lower the expected loss by less than min_gain each.",
     "failures": "The simulator keeps failing.",
 }
+FROM_IMPORTS = "The map is made from imported runs."
+CHECKING = "The map is final, and is being checked on fresh runs."
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,12 @@ from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.schema import LARGEST, State
 from rankmap.ranking.problem.spec import MAX_RUNS, MAX_SEED
 
-TrialKind = Literal["run", "pilot", "value"]
-"""A multi-stage job also runs whole paths: pilot ones first, and last those that value it."""
+TrialKind = Literal["run", "check", "pilot", "value"]
+"""A check is an ordinary trial that measures the final map.
+A multi-stage job also runs whole paths: pilot ones first, and last those that value it."""
+
+_NOT_REAL = str | bytes | np.ma.MaskedArray | np.complexfloating | np.datetime64 | np.timedelta64
+"""``float`` would make a number of these."""
 
 HEAD = 256
 """How many of a result's values the model keeps, to match them run by run with a partner's."""
@@ -139,8 +143,9 @@ def finite_values(values: Any) -> np.ndarray:
     if isinstance(values, list) and set(map(type, values)) == {float}:
         values = np.array(values)
     if isinstance(values, np.ndarray) and values.dtype.kind in "biuf" and values.ndim == 1:
-        if len(values) and (np.abs(values.astype(float)) <= LARGEST).all():
-            return values.astype(float)
+        runs = np.ma.filled(values.astype(float), np.nan)
+        if len(runs) and (np.abs(runs) <= LARGEST).all():
+            return runs
         values = values.tolist()
     if isinstance(values, str | bytes | Mapping) or not np.iterable(values):
         values = [values]
@@ -152,9 +157,9 @@ def finite_values(values: Any) -> np.ndarray:
 
 def _finite(value: Any, field: str, largest: float = LARGEST) -> float:
     if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
+        value = value.reshape(1)[0]
     try:
-        number = math.nan if isinstance(value, str | bytes) else float(value)
+        number = math.nan if isinstance(value, _NOT_REAL) else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):

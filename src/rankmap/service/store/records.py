@@ -59,7 +59,8 @@ class JobRecord:
 
     @property
     def needs_ray(self) -> bool:
-        return self.state == "running" and bool(self.simulator) and self.budget.get("runs") != 0
+        spends = self.budget.get("runs") != 0 or self.budget.get("check")
+        return self.state == "running" and bool(self.simulator and spends)
 
     def room(self, wanted: int) -> int:
         """How many of ``wanted`` more trials may be out at once."""

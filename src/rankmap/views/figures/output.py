@@ -16,6 +16,7 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.explanation.comparison import baseline_index
 from rankmap.ranking.answer.explanation.rules import DEFAULT_LEAVES
 from rankmap.ranking.answer.staged import StagedEstimate, at_stage
 from rankmap.ranking.errors import InputError, suggestion
@@ -24,7 +25,7 @@ from rankmap.ranking.stages.subproblem import baseline_of
 from rankmap.views.figures.effort import loss_figure, runs_figure, stage_loss_figure
 from rankmap.views.figures.frame import write_out_ticks
 from rankmap.views.figures.narrow import fits, narrow
-from rankmap.views.figures.panels import map_figure, surface_figure
+from rankmap.views.figures.panels import difference_figure, map_figure, surface_figure
 from rankmap.views.figures.stages import stages_figure
 from rankmap.views.figures.text import (
     font_families,
@@ -39,13 +40,13 @@ from rankmap.views.maps.slices import slice_of
 from rankmap.views.palette import INK, MUTED, RULE
 from rankmap.views.report import Figures, report_page
 
-KINDS = ("map", "mean", "noise", "loss", "runs")
+KINDS = ("map", "difference", "mean", "noise", "loss", "runs")
 FORMATS = ("png", "svg")
 DPI = 200
 MAX_POINTS = 1000
 """Along an axis. A figure has no pixels for more."""
-_SMOOTH_POINTS = 61
-"""Enough along each axis for the report's small panels of means and noise, which have no edges."""
+_SMOOTH, _SMOOTH_POINTS = ("difference", "mean", "noise"), 61
+"""Enough along each axis for the report's small panels, which have no edges."""
 
 STYLE: dict[str, Any] = {
     "figure.constrained_layout.use": True,
@@ -86,13 +87,14 @@ def plot(
     axes: AxisNames = None,
     fixed: Fixed = None,
     stage: int | None = None,
+    baseline: Any = None,
 ) -> Figure:
     """Draw a figure, and write it to ``path`` if that is given, as PNG or SVG by its suffix."""
     suffix = None if path is None else Path(path).suffix.lower().removeprefix(".")
     if suffix is not None and suffix not in FORMATS:
         raise InputError(f"expected a file name that ends in .png or .svg, received {str(path)!r}")
     with _styled(policy.spec):
-        figure = _draw(policy, kind, resolution, axes, fixed, stage)
+        figure = _draw(policy, kind, resolution, axes, fixed, stage, baseline)
         if path is not None and suffix is not None:
             Path(path).write_bytes(_encode(figure, suffix))
     # A notebook shows by itself only the figures of pyplot, whose global state we keep out of.
@@ -115,6 +117,7 @@ def render(
     axes: AxisNames = None,
     fixed: Fixed = None,
     stage: int | None = None,
+    baseline: Any = None,
 ) -> bytes:
     """A figure as the bytes of a PNG or SVG file. Any thread may call this."""
     if format not in FORMATS:
@@ -122,7 +125,7 @@ def render(
     if format == "png":  # SVG keeps text as text, so the reader's fonts decide what is shown.
         warn_of_boxes(policy.spec)
     with _styled(policy.spec):
-        return _encode(_draw(policy, kind, resolution, axes, fixed, stage), format)
+        return _encode(_draw(policy, kind, resolution, axes, fixed, stage, baseline), format)
 
 
 def report(
@@ -133,10 +136,11 @@ def report(
     axes: AxisNames = None,
     fixed: Fixed = None,
     stage: int | None = None,
+    baseline: Any = None,
 ) -> str:
     """A self-contained HTML page."""
-    figures = partial(for_report, policy, resolution, axes, fixed, stage)
-    return report_page(policy, figures, leaves, stage)
+    figures = partial(for_report, policy, resolution, axes, fixed, stage, baseline)
+    return report_page(policy, figures, leaves, stage, baseline)
 
 
 def for_report(
@@ -145,6 +149,7 @@ def for_report(
     axes: AxisNames = None,
     fixed: Fixed = None,
     stage: int | None = None,
+    baseline: Any = None,
 ) -> Figures:
     """Each kind for a page, and again for a phone if it can be made to fit one.
 
@@ -152,9 +157,9 @@ def for_report(
     """
     figures: Figures = {}
     for kind in KINDS:
-        most = _SMOOTH_POINTS if kind in ("mean", "noise") and resolution is None else MAX_POINTS
+        most = _SMOOTH_POINTS if kind in _SMOOTH and resolution is None else MAX_POINTS
         with _styled(policy.spec):
-            figure = _draw(policy, kind, resolution, axes, fixed, stage, most)
+            figure = _draw(policy, kind, resolution, axes, fixed, stage, baseline, most)
             wide = None if kind in ("loss", "runs") else _encode(figure, "svg")
             if narrows := fits(figure):
                 narrow(figure)
@@ -179,6 +184,7 @@ def _draw(
     axes: AxisNames,
     fixed: Fixed,
     stage: int | None,
+    baseline: Any,
     most_points: int = MAX_POINTS,
 ) -> Figure:
     if kind not in KINDS:
@@ -204,6 +210,8 @@ def _draw(
         titles.append(slice_title(one.spec, grid.fixed))
         if together:
             figure = stages_figure(stages, grid)
+        elif kind == "difference":
+            figure = difference_figure(one, grid, baseline_index(one, baseline))
         else:
             figure = map_figure(one, grid) if kind == "map" else surface_figure(one, grid, kind)
     if title := "\n".join(filter(None, titles)):

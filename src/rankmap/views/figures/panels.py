@@ -1,4 +1,4 @@
-"""Whole figures of one slice of a policy: its map, and each action's mean or noise."""
+"""Whole figures of one slice of a policy: its map, and each action's mean, difference or noise."""
 
 import math
 
@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rankmap.ranking.answer.estimate import Estimate
-from rankmap.views.figures.curves import draw_curves, draw_site_means, draw_strip, name_curves
+from rankmap.ranking.answer.explanation.comparison import differences
+from rankmap.views.figures.curves import Z95, draw_curves, draw_site_means, draw_strip, name_curves
 from rankmap.views.figures.frame import frame, nodes
 from rankmap.views.figures.legend import action_key, fade_key
 from rankmap.views.figures.regions import draw_failing, draw_labels, draw_regions, draw_sites
@@ -16,7 +17,8 @@ from rankmap.views.figures.text import mean_title, plain_names, quantity
 from rankmap.views.maps import Map
 from rankmap.views.maps.grid import Grid
 from rankmap.views.maps.landmarks import site_marks
-from rankmap.views.palette import RULE
+from rankmap.views.palette import INK, RULE
+from rankmap.views.wording import better
 
 SURFACES = {"mean": ("mean", "viridis"), "noise": ("noise_sd", "magma")}
 """By kind of figure: the layer and its colour map."""
@@ -88,6 +90,54 @@ def surface_figure(policy: Estimate, grid: Grid, kind: str) -> Figure:
     share_titles(panels)
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10])
     figure.colorbar(bands, ax=panels, label=name, ticks=ticks, fraction=0.04, aspect=30)
+    return figure
+
+
+def difference_figure(policy: Estimate, grid: Grid, baseline: int) -> Figure:
+    """Each action's mean less the baseline's: curves over one axis, and a panel each over two."""
+    count, names = len(policy.actions), plain_names(policy.actions, 22)
+    title = quantity(f"difference from {names[baseline]}", policy.spec)
+    title += f"; {better(policy.spec)} is better"
+    both = grid.evaluate(lambda x: np.stack(differences(policy, baseline, x), axis=1), 2, count)
+    difference, sd = np.moveaxis(both, -2, 0)
+    if len(grid.axes) == 1:
+        figure = Figure(figsize=(5.8, 4.2))
+        draw_curves(ax := figure.subplots(), grid.axes[0], difference, sd)
+        ax.set_ylabel(f"{title}\nwith its 95% interval")
+        name_curves(figure, ax, grid.axes[0], difference, policy.actions, set())
+        return figure
+
+    reach = float(np.abs(np.nan_to_num(difference)).max()) or 1.0
+    levels = _levels(np.array([-reach, reach]), from_zero=False)
+    colours = "RdBu_r" if policy.spec.goal == "minimize" else "RdBu"
+    (x, columns), (y, rows) = map(nodes, grid.axes)
+    figure, panels = small_multiples(count - 1)
+    for action, ax in zip(np.delete(np.arange(count), baseline), panels, strict=True):
+        frame(ax, *grid.axes)
+        own, error = (one[..., action][np.ix_(columns, rows)].T for one in (difference, sd))
+        bands = ax.contourf(x, y, np.ma.masked_invalid(own), levels, cmap=colours)
+        bands.set(edgecolor="face", linewidth=0.2)
+        for end, style in (
+            (own, "solid"),
+            (own - Z95 * error, "dotted"),
+            (own + Z95 * error, "dotted"),
+        ):
+            if (end < 0).any() and (end > 0).any():
+                ax.contour(
+                    x,
+                    y,
+                    np.ma.masked_invalid(end),
+                    [0],
+                    colors=INK,
+                    linewidths=0.8,
+                    linestyles=style,
+                )
+        ax.set(title=names[action], facecolor=RULE)
+    share_titles(panels)
+    ticks = MaxNLocator(6, steps=[1, 2, 5, 10])
+    figure.colorbar(
+        bands, ax=panels, label=title.replace("; ", ";\n"), ticks=ticks, fraction=0.04, aspect=30
+    )
     return figure
 
 

@@ -71,11 +71,9 @@ def _ignoring(estimate: Estimate, column: int, evaluations: int) -> float:
     states = x[line]
     states[:, column] = along[line, place]
     share = (mass[line, place] / mass.sum(axis=1)[line])[:, None]
-    table = regrets(estimate, states)
-    cost, loss = np.zeros((2, len(x), len(estimate.actions)))
-    np.add.at(cost, line, share * table.cost)
-    np.add.at(loss, line, share * table.loss)
-    return float(weights @ loss[np.arange(len(x)), cost.argmin(axis=1)])
+    loss = np.zeros((len(x), len(estimate.actions)))
+    np.add.at(loss, line, share * regrets(estimate, states).loss)
+    return float(weights @ loss.min(axis=1))
 
 
 def _feasible_values(space: Space, x: np.ndarray, column: int) -> tuple[np.ndarray, np.ndarray]:

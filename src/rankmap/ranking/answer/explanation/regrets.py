@@ -10,36 +10,33 @@ from rankmap.ranking.surrogate.failures import FAILING
 
 _STATES = 16_384
 _AVERSION = 10.0
-"""In choosing an action, how many times its loss a failure counts."""
+"""An action that fails is charged this many times the widest gap between two actions."""
 
 
 @dataclass(frozen=True, eq=False)
 class Regrets:
-    """Both arrays are [n, L]."""
-
+    chosen: np.ndarray
+    """[n] the map's action. The other arrays are [n, L]."""
+    mean: np.ndarray
     loss: np.ndarray
     """How much worse each action's mean is than that of the map's action. An action that fails
-    has no mean, and is charged the widest gap between two actions at any of the states."""
+    has no mean, and is charged more than any wrong choice would be."""
     fails: np.ndarray
     """Whether the action mostly fails, at a state where the map's action runs."""
-
-    @property
-    def cost(self) -> np.ndarray:
-        """What a choice of action should minimise: the loss, with failures weighed more."""
-        return np.where(self.fails, _AVERSION * self.loss, self.loss)
+    comparable: np.ndarray
+    """Whether it and the map's action both run."""
 
 
 def regrets(estimate: Estimate, x: np.ndarray) -> Regrets:
-    signed = estimate.spec.sign * estimate.means(x)
-    if not any(len(failed) for failed in estimate.failed):
-        # The map takes the best mean, so there is no need to evaluate the model again.
-        return Regrets(signed - signed.min(axis=1, keepdims=True), np.zeros(signed.shape, bool))
-    chosen = np.arange(len(x)), estimate.best(x)
-    loss = signed - signed[chosen][:, None]
-    failing = estimate.failure(x) > FAILING
-    fails = (failing & ~failing[chosen][:, None]) | (loss < 0)
+    mean, failing = estimate.means(x), estimate.failure(x) > FAILING
+    signed = estimate.spec.sign * mean
+    chosen = estimate.best(x) if failing.any() else signed.argmin(axis=1)
+    least, stuck = (own[np.arange(len(x)), chosen, None] for own in (signed, failing))
+    loss, fails = signed - least, failing & ~stuck
     widest = float(np.ptp(signed, axis=1).max()) or 1.0
-    return Regrets(np.where(fails, widest, loss), fails)
+    return Regrets(
+        chosen, mean, np.where(fails, _AVERSION * widest, loss), fails, ~(failing | stuck)
+    )
 
 
 def weighted_states(estimate: Estimate, size: int | None = None) -> tuple[np.ndarray, np.ndarray]:

@@ -95,32 +95,31 @@ def _rule_sets(estimate: Estimate, most: int) -> list[RuleSet]:
         x, emphasis = np.vstack([x, more]), np.r_[weights, _EVERYWHERE_WEIGHT * evenly]
         weights = np.r_[weights, np.zeros(len(more))]
     table, rows = regrets(estimate, x), np.arange(len(x))
-    cost = emphasis[:, None] * table.cost
+    cost = emphasis[:, None] * table.loss
     crossings = Crossings(estimate) if space.dimension == 1 and not space.categorical[0] else None
     rounding = Rounding(space, x, cost, crossings)
     negligible = _NEGLIGIBLE * (emphasis @ table.loss)[cost.sum(axis=0).argmin()]
 
-    def cost_under_f(tree: Tree) -> float:
-        return float(weights @ table.cost[rows, trees.choices(tree, x)])
+    def extra_loss(tree: Tree) -> float:
+        return float(weights @ table.loss[rows, trees.choices(tree, x)])
 
     def described(tree: Tree) -> RuleSet:
         rules = list(_rules(space, tree, x, rows, weights))
         if crossings:
             rules.sort(key=lambda rule: [(c.below is None, c.below) for c in rule.conditions])
-        chosen = rows, trees.choices(tree, x)
         return RuleSet(
             tree,
             tuple(rules),
             tuple(_thresholds(rules, crossings)) if crossings else (),
-            float(weights @ table.loss[chosen]),
-            float(weights @ table.fails[chosen]),
+            extra_loss(tree),
+            float(weights @ table.fails[rows, trees.choices(tree, x)]),
         )
 
     found: list[RuleSet] = []
     least = max(negligible, _IN_THE_NOISE * estimate.expected_loss)
     for tree in best_trees(x, cost, space.categorical, most):
         tree = rounding.rounded(tree, _FOR_ROUNDING * rounding.total(tree) + negligible)
-        better = not found or cost_under_f(tree) < cost_under_f(found[-1].tree) - least
+        better = not found or extra_loss(tree) < found[-1].extra_loss - least
         found.append(described(tree) if better else found[-1])
     return found
 

@@ -23,21 +23,36 @@ class Worth:
 
     action: int
     gain: float
-    """min over a of E[μ_a(X)] − E[μ_map(X)], for X from F."""
+    """min over a of E[μ_a(X)] − E[μ_map(X)], for X from F. It counts where both actions run."""
     failing: float
     """The share of F in which that action fails, and the map's does not."""
     shares: np.ndarray
     """[L] the share of F in which the map takes each action."""
+    means: np.ndarray
+    """[L] each action's mean over F."""
+    savings: np.ndarray
+    """[L] the gain over each action."""
+    failure: float
+    """The chance, over F, that a trial of the map's action fails."""
 
 
 @remembered
 def worth(estimate: Estimate) -> Worth:
     x, weights = weighted_states(estimate)
     table = regrets(estimate, x)
-    action = int((weights @ table.cost).argmin())
-    shares = np.bincount(table.loss.argmin(axis=1), weights, len(estimate.actions))
-    gain, failing = weights @ table.loss[:, action], weights @ table.fails[:, action]
-    return Worth(action, float(gain), float(failing), shares)
+    action, savings = (
+        int((weights @ table.loss).argmin()),
+        weights @ (table.loss * table.comparable),
+    )
+    return Worth(
+        action,
+        gain=float(savings[action]),
+        failing=float(weights @ table.fails[:, action]),
+        shares=np.bincount(table.chosen, weights, len(estimate.actions)),
+        means=weights @ table.mean,
+        savings=savings,
+        failure=float(weights @ estimate.failure(x)[np.arange(len(x)), table.chosen]),
+    )
 
 
 def gain(estimate: Estimate | StagedEstimate) -> float:

@@ -62,6 +62,9 @@ class Screen:
         new = range(0 if anew else seen, self._screened)
         return [self._results[index] for index in new if index not in self.aside], anew
 
+    def kept(self) -> list[Arrival]:
+        return [result for index, result in enumerate(self._results) if index not in self.aside]
+
     def aside_among(self, first: int) -> list[int]:
         return sorted(index for index in self.aside if index < first)
 

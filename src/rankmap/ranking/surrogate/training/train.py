@@ -26,6 +26,8 @@ _RESTARTS = (1, 0), (4, 0), (12, 0), (1, 4.5), (1, -4.5)
 """Such fractions, each with a warp."""
 _CLOSE = 0.05
 """With many rows, a second start is followed only if it is within this much a row of the first."""
+_ROUGHER = 8.0
+"""A search goes on from a rougher kernel unless that is this far behind: twice its prior cost."""
 _value = attrgetter("value")
 
 
@@ -35,7 +37,7 @@ def train(data: Data, form: Form, jumps: Criterion | None, log: ResultLog, last:
         last = None  # Its checkpoint is from before the prior had its present terms.
     best = whole = _searched(data, form, last.mode if last else None)
     if last is None:
-        best = whole = Solution.of(data, form, best.reweighted(best.laplace)).descended()
+        best = whole = _searched(data, form, best.reweighted(best.laplace))
     if flat := max(Flat, key=lambda flat: _lead(whole, flat)):
         form = replace(form, flat=flat)
         best = whole = _searched(data, form, best.reweighted(best.laplace))
@@ -62,18 +64,17 @@ def _lead(varying: Solution, flat: Flat) -> float:
 
 def _starts(data: Data, form: Form, mode: Mode | None) -> list[Solution]:
     """There are several modes: a wiggle or a steep edge may pass for noise, or for roughness."""
-
-    def short(start: Solution) -> Solution:
-        return min((start.with_kernels(partial(shortened, by=by)) for by in _SHORTER), key=_value)
-
     last = Solution.of(data, form, mode)
+    usual = Solution(last.objective, np.zeros_like(last.point))
+    short = [usual.with_kernels(partial(shortened, by=by)) for by in _SHORTER]
     if mode is None:
-        return [last, short(last)]
-    warm = min(last, last.with_kernels(roughened), key=_value)
+        return [last, min(short, key=_value)]
+    rough = last.with_kernels(roughened)
+    warm = rough if rough.value < last.value + _ROUGHER else last
     others = (warm.with_kernels(partial(restarted, by=by, warp=warp)) for by, warp in _RESTARTS)
     smooth = min(others, key=_value)
     if len(data.batches) < settings.RESTART_BELOW:
-        return [warm, smooth, short(Solution(last.objective, np.zeros_like(last.point)))]
+        return [warm, smooth, short[-1]]
     return [warm, smooth] if smooth.value < warm.value + _CLOSE * len(data.batches) else [warm]
 
 

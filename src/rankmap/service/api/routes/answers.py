@@ -35,6 +35,9 @@ Fixed = Annotated[
     str | None,
     Query(max_length=8000, description='The other inputs\' values, as JSON: `{"day": 3}`.'),
 ]
+Baseline = Annotated[
+    str | None, Query(description="The action to compare with; by default the best single one.")
+]
 Leaves = Annotated[int, Query(ge=1, le=MAX_LEAVES, description="The most rules to give.")]
 _BLOCK = 2000
 _IMAGES = {"png": "image/png", "svg": "image/svg+xml"}
@@ -107,8 +110,10 @@ async def get_map(
     id: JobId,
     format: Literal["json", "csv", "png", "svg"] = "json",
     kind: Annotated[
-        Literal["map", "mean", "noise", "loss", "runs"], Query(description="Which figure to draw.")
+        Literal["map", "difference", "mean", "noise", "loss", "runs"],
+        Query(description="Which figure to draw."),
     ] = "map",
+    baseline: Baseline = None,
     resolution: Annotated[int | None, Query(ge=1, description="Cells along each axis.")] = None,
     axes: Axes = None,
     fixed: Fixed = None,
@@ -119,9 +124,10 @@ async def get_map(
     limiter = service.limiters.drawing if format in _IMAGES else service.limiters.mapping
 
     def draw() -> Response:
-        view: dict[str, Any] = {"resolution": resolution, "axes": axes, "fixed": _fixed(fixed)}
+        held = _state(fixed, "fixed")
+        view: dict[str, Any] = {"resolution": resolution, "axes": axes, "fixed": held}
         if format in _IMAGES:
-            view |= {"format": format, "kind": kind, "stage": stage}
+            view |= {"format": format, "kind": kind, "baseline": baseline, "stage": stage}
             return Response(service.policies.figure(published, view), media_type=_IMAGES[format])
         policy = published.policy
         if format == "json":
@@ -132,14 +138,14 @@ async def get_map(
     return await to_thread.run_sync(draw, limiter=limiter)
 
 
-def _fixed(text: str | None) -> dict[str, Any] | None:
+def _state(text: str | None, name: str) -> dict[str, Any] | None:
     try:
         values = json.loads(text or "{}")
     except (ValueError, RecursionError):
         values = None
     if not isinstance(values, dict):
         raise InputError(
-            f'fixed: expected a JSON object such as {{"day": 3}}, received {text!r:.60}'
+            f'{name}: expected a JSON object such as {{"day": 3}}, received {text!r:.60}'
         )
     return values or None
 
@@ -149,6 +155,27 @@ async def get_findings(service: Service, id: JobId) -> Response:
     """What the latest map is worth, and which inputs matter. An ended job's status has the same."""
     published, limiter = await _published(service, id), service.limiters.mapping
     return json_reply(await to_thread.run_sync(lambda: facts(published.policy), limiter=limiter))
+
+
+@router.get("/compare", response_model=dict[str, Any], responses=gives(409, files=("text/plain",)))
+async def get_comparison(
+    service: Service,
+    id: JobId,
+    baseline: Baseline = None,
+    at: Annotated[
+        str | None, Query(max_length=8000, description='One state, as JSON: `{"day": 3}`.')
+    ] = None,
+    format: Literal["json", "text"] = "json",
+    stage: Stage = None,
+) -> Response:
+    """Each action's mean and its difference from a baseline, over the weight F or at one state."""
+    published = await _published(service, id)
+
+    def compare() -> Response:
+        found = at_stage(published.policy, stage, required=True).compare(baseline, _state(at, "at"))
+        return PlainTextResponse(f"{found}\n") if format == "text" else json_reply(found.to_json())
+
+    return await to_thread.run_sync(compare, limiter=service.limiters.mapping)
 
 
 @router.get("/rules", response_model=dict[str, Any], responses=gives(409, files=("text/plain",)))
@@ -187,7 +214,8 @@ async def get_report(
 ) -> Response:
     """One self-contained page: the findings, the rules, the map and all that stands behind it."""
     published = await _published(service, id)
-    view: dict[str, Any] = {"leaves": leaves, "axes": axes, "fixed": _fixed(fixed), "stage": stage}
+    held = _state(fixed, "fixed")
+    view: dict[str, Any] = {"leaves": leaves, "axes": axes, "fixed": held, "stage": stage}
 
     page = published.kept_report(view) or await to_thread.run_sync(
         service.policies.report, published, view, limiter=service.limiters.drawing

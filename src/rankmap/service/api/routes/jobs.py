@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 
 from rankmap.files.exports import write_trials
-from rankmap.ranking.problem.spec import MAX_SEED, Budget, Spec
+from rankmap.ranking.problem.spec import MAX_SEED, Budget, Spec, without_check
 from rankmap.ranking.trials.lifecycle import TrialState
 from rankmap.service.api.downloads import csv_file, json_reply
 from rankmap.service.api.openapi import gives, takes
@@ -86,8 +86,8 @@ def replace_budget(service: Service, id: JobId, body: Received) -> JobStatus:
 
 @router.get("/{id}/spec", response_model=Spec)
 def get_spec(service: Service, id: JobId) -> Response:
-    """The job's spec, with what its simulator brought and its present budget."""
-    spec = service.catalogue.spec(id).model_dump(mode="json")
+    """The job's spec, with what its simulator brought and its present budget less `check`."""
+    spec = without_check(service.catalogue.spec(id)).model_dump(mode="json")
     # A client refuses a spec with keys that it doesn't know, so newer ones appear only when used.
     for part in (spec, spec["budget"], spec["design"], *spec["inputs"], *spec["actions"]):
         for name in _NEWER_KEYS:

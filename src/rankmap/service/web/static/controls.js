@@ -19,6 +19,7 @@ const LIMITS = {
   expected_loss: "Target loss",
   loss_bound: "Target 95% bound",
   min_gain: "Least gain a run",
+  check: "Size of the check",
 };
 
 /** `element` holds the buttons, and `panel` their forms and errors. */

@@ -5,6 +5,7 @@ import { errorLine, field, fill, html } from "./dom.js";
 
 const FIGURES = {
   map: "map",
+  difference: "differences",
   mean: "means",
   noise: "noise",
   loss: "expected loss",

@@ -65,7 +65,7 @@ export function runsChart(actions, runsByAction) {
   return bars(actions.map((name, k) => [name, runs[k], count(runs[k]), colour(k)]));
 }
 
-export function checks(diagnostics) {
+export function checks({ diagnostics, verdict }) {
   const rows = Object.entries(diagnostics).map(([action, { error_ratio, coverage }]) => [
     action,
     error_ratio?.toFixed(2) ?? "–",
@@ -74,6 +74,7 @@ export function checks(diagnostics) {
   if (!rows.length) return html("p", { class: "empty" }, "No checks yet.");
   return [
     table(["Action", "Error ratio", "Coverage"], rows),
+    html("p", {}, verdict),
     html(
       "small",
       {},

@@ -1,10 +1,11 @@
-// What a job's map is worth, and which inputs matter.
+// What a job's map is worth, how its actions compare, and which inputs matter.
 
 import { json } from "./api.js";
 import { fill, html } from "./dom.js";
-import { amount } from "./format.js";
+import { colour, swatch } from "./colours.js";
+import { amount, estimate, quantity, share, span } from "./format.js";
 import { readingCard } from "./reading.js";
-import { bars } from "./tables.js";
+import { bars, table } from "./tables.js";
 
 export function findings(id, spec, signal) {
   const content = html("div", { class: "findings" });
@@ -16,6 +17,7 @@ export function findings(id, spec, signal) {
     fill(
       content,
       found.findings.map((text) => html("p", {}, text)),
+      found.comparison && [html("h3", {}, "The actions compared"), compared(found.comparison, spec)],
       losses.length > 1 &&
         found.gain > 0 && [
           html("h3", {}, "What a map that ignored each input would lose"),
@@ -26,4 +28,32 @@ export function findings(id, spec, signal) {
 
   const lost = (loss, gain) => (loss < gain / 1000 ? "next to nothing" : amount(spec, loss));
   return readingCard({ title: "What the map is worth", kind: "worth", content, load }, signal);
+}
+
+/** Over all the states, the best action first. */
+function compared({ baseline, actions }, spec) {
+  const names = spec.actions.map(({ name }) => name);
+  const sign = spec.goal === "minimize" ? 1 : -1;
+  const reaches = names.map((name) => (actions[name].high - actions[name].low) / 2);
+  const finest = Math.min(...reaches.filter(Boolean));
+  const rows = names
+    .toSorted((a, b) => sign * (actions[a].mean - actions[b].mean))
+    .map((name) => {
+      const [row, place] = [actions[name], names.indexOf(name)];
+      const difference = [
+        estimate(row.difference, reaches[place]),
+        html("small", {}, span(row.low, row.high)),
+      ];
+      return [
+        [swatch(colour(place)), name],
+        estimate(row.mean, reaches[place] || finest),
+        name === baseline ? "baseline" : difference,
+        share(row.share),
+      ];
+    });
+  const header = ["Action", quantity(spec, "Mean"), "Difference", "Best in"];
+  return [
+    html("div", { class: "scroll compared" }, table(header, rows)),
+    html("small", {}, "Averaged over the states, with 95% intervals."),
+  ];
 }

@@ -1,13 +1,13 @@
 // Numbers and names as a reader sees them.
 
-// Below 10,000 a number may be a year, so it has no comma.
-const GROUPING = { useGrouping: "min2" };
+/** For the values of inputs and axes. Below 10,000 one may be a year, so it has no comma. */
+export const AS_YEARS = "min2";
 
 export function count(value) {
   return value.toLocaleString("en-US", { maximumFractionDigits: 0 });
 }
 
-export function number(value, digits = 3) {
+export function number(value, digits = 3, useGrouping = "always") {
   if (value == null) return "–";
   const size = Math.abs(value);
   const precision =
@@ -15,16 +15,23 @@ export function number(value, digits = 3) {
   const text =
     size !== 0 && (size < 1e-6 || size >= 1e15)
       ? Number(value.toPrecision(digits)).toExponential().replace("e+", "e")
-      : value.toLocaleString("en-US", { ...precision, ...GROUPING });
+      : value.toLocaleString("en-US", { ...precision, useGrouping });
   return text.replaceAll("-", "−");
 }
 
 /** A loss or a gain, in the outcome's unit. */
 export function amount(spec, value, digits = 3) {
   if (value == null) return number(value);
-  const rounded = Number(value.toPrecision(digits));
-  const text = rounded >= 1000 && rounded < 10_000 ? count(rounded) : number(rounded, digits);
-  return spec.outcome?.unit ? `${text} ${spec.outcome.unit}` : text;
+  return withUnit(number(Number(value.toPrecision(digits)), digits), spec.outcome?.unit);
+}
+
+export function withUnit(text, unit) {
+  return unit ? `${text} ${unit}` : text;
+}
+
+/** An interval, to the second digit of its half-width. */
+export function span(low, high) {
+  return [low, high].map((end) => estimate(end, (high - low) / 2)).join(" to ");
 }
 
 /** The title of an axis or a column in the outcome's unit. */
@@ -33,9 +40,9 @@ export function quantity(spec, name) {
 }
 
 /** `value` with enough digits to show a difference of `step`. */
-export function resolved(value, step) {
+export function resolved(value, step, grouping) {
   const digits = step > 0 ? Math.ceil(Math.log10(Math.abs(value) / step)) + 1 : 4;
-  return number(value, Math.min(Math.max(digits, 3), 15));
+  return number(value, Math.min(Math.max(digits, 3), 15), grouping);
 }
 
 /** An estimate, to the decimal place of the second digit of its interval's half-width. */
@@ -43,7 +50,7 @@ export function estimate(value, reach) {
   const places = 1 - Math.floor(Math.log10(reach));
   if (!(places >= 0 && places <= 6 && Math.abs(value) < 1e9)) return resolved(value, reach);
   const fixed = { minimumFractionDigits: places, maximumFractionDigits: places };
-  return value.toLocaleString("en-US", { ...fixed, ...GROUPING }).replace("-", "−");
+  return value.toLocaleString("en-US", fixed).replace("-", "−");
 }
 
 /** A share of the states or of the gain. It is 0% or 100% only if it is so. */
@@ -91,14 +98,14 @@ export function inputTitles(inputs) {
 }
 
 export function inputValue(input, value) {
-  const span = Math.min(input.high - input.low, input.log ? value : Infinity);
+  const width = Math.min(input.high - input.low, input.log ? value : Infinity);
   const exact = input.type === "integer" || input.step;
   const shown = input.values
     ? String(value)
     : exact
-      ? number(value, 15)
-      : resolved(value, span / 200);
-  return input.unit ? `${shown} ${input.unit}` : shown;
+      ? number(value, 15, AS_YEARS)
+      : resolved(value, width / 200, AS_YEARS);
+  return withUnit(shown, input.unit);
 }
 
 export function jobTitle(job) {

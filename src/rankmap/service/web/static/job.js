@@ -57,8 +57,8 @@ function layOut(view, first, spec, errors, refresh, signal) {
     html("div", { class: "heading" }, html("h1", {}, jobTitle(first)), badge, buttons.element),
     html("p", { class: "identity" }, identity(first, spec)),
     [errors, buttons.panel, messages, tiles, stage.element],
-    pair(worth.element, advice.element),
     html("div", { class: "overview" }, map.element, html("aside", {}, map.readout, typed.element)),
+    pair(worth.element, advice.element),
     downloads(first.id, map.chosen, advice.leaves),
     pair(
       card(spec.stages ? "Expected loss by stage" : "Expected loss", loss),
@@ -87,8 +87,8 @@ function layOut(view, first, spec, errors, refresh, signal) {
     latest = job;
     fill(badge, stateBadge(job), job.state !== "failed" && job.message);
     fill(tiles, figures(job, spec));
-    fill(runs, runsChart(names, job.runs_by_action));
-    fill(fit, checks(job.diagnostics));
+    fill(runs, runsChart(names, job.observed_runs ? job.fitted_runs : job.runs_by_action));
+    fill(fit, checks(job));
     drawNotices(notices(job));
     if (job.stages) {
       stage.update(job.stages);

@@ -2,7 +2,7 @@
 
 import { json } from "./api.js";
 import { errorLine, fill, html, onChange } from "./dom.js";
-import { jobTitle, number } from "./format.js";
+import { jobTitle, number, withUnit } from "./format.js";
 import { poll } from "./poll.js";
 import { progressBar, runsText, stateBadge } from "./progress.js";
 
@@ -94,7 +94,7 @@ function jobRow(job) {
   const update = onChange((now) => {
     fill(state, stateBadge(now));
     fill(progress, progressBar(now), html("small", {}, runsText(now)));
-    fill(loss, number(now.expected_loss));
+    fill(loss, withUnit(number(now.expected_loss), now.expected_loss != null && now.unit));
   });
   return { element, update };
 }

@@ -2,7 +2,7 @@
 
 import { json } from "./api.js";
 import { errorLine, field, fill, html } from "./dom.js";
-import { inputTitles, resolved } from "./format.js";
+import { AS_YEARS, inputTitles, resolved } from "./format.js";
 import { answerAt } from "./readout.js";
 
 export function lookup(id, spec, stage) {
@@ -60,7 +60,9 @@ function control({ values, low, high }) {
       {},
       values.map((value) => html("option", {}, String(value))),
     );
-  const placeholder = `${resolved(low, (high - low) / 100)} to ${resolved(high, (high - low) / 100)}`;
+  const placeholder = [low, high]
+    .map((end) => resolved(end, (high - low) / 100, AS_YEARS))
+    .join(" to ");
   return html("input", {
     type: "number",
     step: "any",

@@ -22,6 +22,8 @@ export function progressBar(job) {
 }
 
 export function runsText(job) {
+  if (job.observed_runs && !job.runs && !job.budget.runs)
+    return `${count(job.observed_runs)} imported runs`;
   const runs = job.budget.runs
     ? `${count(job.runs)} of ${count(job.budget.runs)}`
     : count(job.runs);

@@ -1,6 +1,6 @@
 // Scales from values to positions in a chart, with their ticks.
 
-import { inputTitles, labels, number, resolved } from "./format.js";
+import { AS_YEARS, inputTitles, labels, number, resolved } from "./format.js";
 
 function evenTicks(low, high, most, whole) {
   const rough = (high - low) / most;
@@ -14,7 +14,8 @@ function evenTicks(low, high, most, whole) {
     { length: Math.floor(high / step + 1e-9) - first + 1 },
     (_, k) => (first + k) * step + 0,
   );
-  return values.map((value) => [value, resolved(value, step)]);
+  const grouping = low > 0 && high < 10_000 ? AS_YEARS : undefined;
+  return values.map((value) => [value, resolved(value, step, grouping)]);
 }
 
 function logTicks(low, high, most) {
@@ -82,7 +83,9 @@ function axisScale(axis, title) {
 
   function stepTicks(most) {
     const stride = Math.ceil(places.length / (most + 1));
-    return places.filter((_, k) => k % stride === 0).map((value) => [value, number(value, 15)]);
+    return places
+      .filter((_, k) => k % stride === 0)
+      .map((value) => [value, number(value, 15, AS_YEARS)]);
   }
 
   const ticks = categorical ? categoryTicks : axis.stepped && axis.step ? stepTicks : base.ticks;

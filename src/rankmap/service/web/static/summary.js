@@ -1,7 +1,7 @@
 // A job's headline figures, and what went wrong or why it stopped, in words.
 
 import { html } from "./dom.js";
-import { amount, count, estimate } from "./format.js";
+import { amount, count, estimate, span } from "./format.js";
 import { progressBar, runsText } from "./progress.js";
 
 export function figures(job, spec) {
@@ -11,16 +11,31 @@ export function figures(job, spec) {
   const solved = job.stages?.filter((stage) => stage.state === "done").length;
   const reach = job.value && (job.value.high - job.value.low) / 2;
   const value = (key) => estimate(job.value[key], reach);
-  const bound = job.loss_bound != null && `95% bound: ${amount(spec, job.loss_bound)}`;
+  const proviso = failed ? ", if failed runs are like the rest" : "";
+  const bound = job.loss_bound != null && `95% bound: ${amount(spec, job.loss_bound)}${proviso}`;
+  const { checked } = job;
+  const importedOnly = job.budget.runs === 0 && !(done + leased + failed);
   return [
-    tile("Progress", runsText(job), progressBar(job)),
+    job.best_single_action != null &&
+      (job.gain > 0
+        ? tile("The map saves", amount(spec, job.gain), `over always “${job.best_single_action}”`)
+        : tile("Always choose", job.best_single_action, "no other action does better")),
+    checked?.runs > 0 &&
+      tile(
+        "Checked saving",
+        amount(spec, checked.gain),
+        `${span(checked.low, checked.high)}, on ${count(checked.runs)} fresh runs`,
+      ),
     tile(
       "Expected loss",
       amount(spec, job.expected_loss),
       bound || "the average cost of the map's mistakes",
     ),
-    tile("Trials", count(done), `${count(leased)} out, ${count(failed)} failed`),
-    job.observed_runs > 0 && tile("Imported runs", count(job.observed_runs), "they cost no budget"),
+    tile("Progress", runsText(job), progressBar(job)),
+    !importedOnly && tile("Trials", count(done), `${count(leased)} out, ${count(failed)} failed`),
+    job.observed_runs > 0 &&
+      !importedOnly &&
+      tile("Imported runs", count(job.observed_runs), "they cost no budget"),
     job.stages &&
       tile("Stages solved", `${solved} of ${job.stages.length}`, "from the last to the first"),
     job.value &&

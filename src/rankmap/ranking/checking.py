@@ -1,0 +1,114 @@
+"""The check of a final map: its action against the best single one, at fresh states from F."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from rankmap.ranking.acquisition.request import Proposal
+from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.explanation.memo import remembered
+from rankmap.ranking.answer.explanation.regrets import regrets
+from rankmap.ranking.answer.explanation.worth import worth
+from rankmap.ranking.answer.measured import Checked, measured
+from rankmap.ranking.problem.spec import FEWEST_CHECK_RUNS, MAX_REPLICATES
+from rankmap.ranking.problem.weight import reference
+from rankmap.ranking.trials.ledger import Ledger
+from rankmap.ranking.trials.trial import Trial
+
+_STATES = 16_384
+_MOST_TRIALS = 400
+"""A larger check has more replicates, and not more trials."""
+_FEWEST_PAIRS = 2
+
+
+@dataclass(frozen=True)
+class Check:
+    """That of one map. All else about it follows from the ledger, so a restart repeats it."""
+
+    evidence: list[int]
+    """What the map was made from, as ``Beliefs.evidence``. With other evidence it is another."""
+    first: int
+    """The number of its first trial."""
+    single: int
+    share: float
+    """Of F, in which the map takes another action than ``single``, and both run."""
+
+    @classmethod
+    def of(cls, policy: Estimate, evidence: list[int], first: int) -> "Check":
+        single = worth(policy).action
+        return cls(evidence, first, single, float(_departures(policy, single)[2].sum()))
+
+    def trials(self, ledger: Ledger) -> list[Trial]:
+        return [trial for trial in ledger.checks if trial.id >= self.first]
+
+    def owed(self, ledger: Ledger) -> Trial | None:
+        """The last trial, if the single action has yet to be run beside it."""
+        last, single = self.trials(ledger)[-1:], ledger.actions[self.single]
+        if last and single.constant is None and last[0].action != single.name:
+            return last[0]
+        return None
+
+    def proposal(self, policy: Estimate, ledger: Ledger, left: int) -> Proposal:
+        """The next trial, with ``left`` runs to spend. A pair begins with the map's action."""
+        spec = policy.spec
+        if last := self.owed(ledger):
+            return Proposal(policy.space.parse(last.x)[0], self.single, last.replicates, last.seed)
+        x, chosen, weights = _departures(policy, self.single)
+        rng = np.random.default_rng([spec.seed, ledger.last_id + 1])
+        state = rng.choice(len(x), p=weights / weights.sum())
+        action = chosen[state] if spec.actions[chosen[state]].constant is None else self.single
+        runs = ledger.account.budget.check or 0
+        replicates = -(-runs // _MOST_TRIALS) if spec.replicates == "auto" else spec.replicates
+        replicates = min(replicates, runs // FEWEST_CHECK_RUNS, left // 2, MAX_REPLICATES)
+        return Proposal(x[state], int(action), replicates)
+
+    def result(self, policy: Estimate, ledger: Ledger) -> Checked | None:
+        """From the pairs that are whole so far. None while they are too few."""
+        if not self.share:
+            return Checked(0.0, 0.0, 0.0, 0)
+        constants = {a: own.constant for a, own in enumerate(ledger.actions)}
+        told = [trial for trial in self.trials(ledger) if trial.id in ledger.results]
+        means: dict[int, dict[int, float | None]] = defaultdict(constants.copy)
+        for trial in told:
+            means[trial.seed][policy.actions.index(trial.action)] = ledger.results[trial.id].mean
+        states = {trial.seed: trial.x for trial in told}
+        chosen = policy.best(policy.space.parse(list(states.values()))).tolist() if told else []
+        pairs = [
+            (means[seed][self.single], means[seed][action])
+            for seed, action in zip(states, chosen, strict=True)
+        ]
+        if len(whole := [pair for pair in pairs if None not in pair]) < _FEWEST_PAIRS:
+            return None
+        single, own = policy.spec.sign * np.transpose(np.array(whole))
+        runs = sum(ledger.results[trial.id].count for trial in told)
+        return measured(single, own, self.share, runs)
+
+
+def spent(ledger: Ledger, forgiven: int) -> int:
+    """The runs of the checks since the last trial that taught the map, be they out or failed.
+
+    So each extension of the runs buys a new check, and an import, which nobody paid for, does not.
+    Failures up to the trial ``forgiven`` are run anew.
+    """
+    return sum(
+        trial.replicates
+        for trial in ledger.checks
+        if trial.id > ledger.last_run
+        and (state := ledger.state(trial.id)) != "withdrawn"
+        and (state != "failed" or trial.id > forgiven)
+    )
+
+
+@remembered
+def _departures(policy: Estimate, single: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """States that the model has not seen, the map's actions there, and their weights under F.
+
+    A weight is 0 where the map takes the ``single`` action, or either of the two can't run.
+    """
+    rng = np.random.default_rng([policy.spec.seed, 0, 5])
+    x, weights = reference(policy.spec, policy.space, _STATES, rng)
+    x = policy.space.nearest(x)
+    table = regrets(policy, x)
+    differs = (table.chosen != single) & table.comparable[:, single] & policy.space.feasible(x)
+    return x, table.chosen, weights * differs
