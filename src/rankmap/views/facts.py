@@ -25,8 +25,8 @@ class Facts(BaseModel):
     """The chance of a wrong choice."""
     gain: float | None = None
     """What following the map saves over the best single action."""
-    gain_interval: tuple[float, float] | None = None
-    """A 95% interval for it, by the model."""
+    gain_interval: list[float] | None = None
+    """The two ends of its 95% interval, by the model."""
     checked: dict[str, float | int] | None = None
     """What the runs of `budget.check` measured: the `gain`, from `low` to `high`, in `runs`."""
     comparison: dict[str, Any] | None = None
