@@ -1,8 +1,6 @@
-"""Seconds to import 100,000 CSV rows into a paused job, through a service in this process.
+"""Seconds to import CSV rows into a paused job, through a service in this process."""
 
-python -m benchmarks.tables
-"""
-
+import argparse
 import statistics
 import tempfile
 import time
@@ -13,7 +11,6 @@ import numpy as np
 from rankmap import Client
 from rankmap.service.server import Settings, running
 
-ROWS = 100_000
 REPEATS = 5
 SPEC = {
     "inputs": [{"name": name, "low": 0, "high": 1} for name in "xy"],
@@ -22,20 +19,24 @@ SPEC = {
 }
 
 
-def table(states: int, rng: np.random.Generator) -> str:
-    x = np.repeat(rng.random((states, 2)), ROWS // states, axis=0).tolist()
-    rows = zip(x, "ab" * (ROWS // 2), rng.normal(size=ROWS).tolist(), strict=True)
+def table(size: int, states: int, rng: np.random.Generator) -> str:
+    x = np.repeat(rng.random((states, 2)), size // states, axis=0).tolist()
+    rows = zip(x, "ab" * (size // 2), rng.normal(size=size).tolist(), strict=True)
     return "x,y,action,value\n" + "".join(f"{u},{v},{a},{value}\n" for (u, v), a, value in rows)
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=100_000, help="a multiple of 1,000")
+    rows = parser.parse_args().rows
     with (
         tempfile.TemporaryDirectory() as folder,
         running(Settings(db=Path(folder, "rankmap.db"))) as url,
         Client(url) as client,
     ):
-        for states in (ROWS, 1000):
-            (file := Path(folder, "runs.csv")).write_text(table(states, np.random.default_rng(0)))
+        for states in (rows, 1000):
+            file = Path(folder, "runs.csv")
+            file.write_text(table(rows, states, np.random.default_rng(0)))
             seconds = []
             for _ in range(1 + REPEATS):
                 job, began = client.submit(SPEC, paused=True), time.perf_counter()

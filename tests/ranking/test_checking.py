@@ -10,6 +10,7 @@ from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.study import Study
 from rankmap.ranking.trials.trial import Observation, Summary
+from rankmap.views.facts import facts
 from rankmap.views.findings import findings
 from tests.support.studies import answer, crossing, finish, make
 
@@ -75,6 +76,7 @@ def test_it_disputes_a_map_from_runs_that_misled():
     )
     finish(study)
     assert study.policy().checked.high < 0
+    assert facts(study.policy())["disputed"]
     assert findings(study.policy())[0].startswith("The check disputes the model's gain of 0.2")
 
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rankmap.views.wording import labels, number, percent
+from rankmap.views.wording import labels, number, percent, span
 
 
 @pytest.mark.parametrize(
@@ -40,3 +40,15 @@ def test_labels_of_different_names_differ_and_stay_short(names, width):
     shown = labels(names, width)
     assert len(set(shown)) == len(names)
     assert all(len(label) <= width + 5 for label in shown)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "text"),
+    [
+        (-0.0244, 0.0714, "−0.024 to 0.071"),
+        (-6304.2, 168503, "−6,304 to 168,503"),
+        (2, 2, "2 to 2"),
+    ],
+)
+def test_both_ends_of_an_interval_are_written_alike(low, high, text):
+    assert span(low, high) == text

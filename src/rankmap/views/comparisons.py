@@ -11,7 +11,7 @@ from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.spec import action_name
 from rankmap.views.display import Shown, aligned, table
 from rankmap.views.frames import frame
-from rankmap.views.wording import better, estimated, input_value, listed, outcome_unit, percent
+from rankmap.views.wording import better, input_value, listed, outcome_unit, percent, rounded, span
 
 
 class Comparison(Shown, Mapping[str, Compared]):
@@ -64,9 +64,9 @@ class Comparison(Shown, Mapping[str, Compared]):
         for name in sorted(self, key=lambda name: self._policy.spec.sign * self[name].mean):
             row = self[name]
             reach = (row.high - row.low) / 2
-            difference, low, high = (estimated(v, reach) for v in astuple(row)[1:4])
-            own = ["baseline", ""] if name == self.baseline else [difference, f"{low} to {high}"]
-            cells.append([name, estimated(row.mean, reach or finest), *own, percent(row.share)])
+            own = [rounded(row.difference, reach), span(row.low, row.high)]
+            own = ["baseline", ""] if name == self.baseline else own
+            cells.append([name, rounded(row.mean, reach or finest), *own, percent(row.share)])
         return cells
 
     def caption(self) -> str:

@@ -20,7 +20,7 @@ class Facts(BaseModel):
     expected_loss: float | None = None
     """The model's estimate of the cost of following the policy; null before the first fit."""
     loss_bound: float | None = None
-    """A 95% upper bound on that cost. Like the next nine, a status has it once its job ends."""
+    """A 95% upper bound on that cost. Like the next ten, a status has it once its job ends."""
     error_probability: float | None = None
     """The chance of a wrong choice."""
     gain: float | None = None
@@ -29,6 +29,8 @@ class Facts(BaseModel):
     """The two ends of its 95% interval, by the model."""
     checked: dict[str, float | int] | None = None
     """What the runs of `budget.check` measured: the `gain`, from `low` to `high`, in `runs`."""
+    disputed: bool = False
+    """Whether that disagrees with the model's gain. The first of `findings` then says so."""
     comparison: dict[str, Any] | None = None
     """Each action beside the best single one, as from `compare`."""
     best_single_action: str | None = None
@@ -83,7 +85,7 @@ def _evaluated(policy: "Estimate | StagedEstimate") -> dict[str, Any]:
     from rankmap.ranking.answer.explanation.importance import importance_by_name
     from rankmap.ranking.answer.explanation.worth import gain, runs_to_halve, worth
     from rankmap.views.comparisons import Comparison
-    from rankmap.views.findings import findings
+    from rankmap.views.findings import disputed, findings
 
     fields: dict[str, Any] = {
         "expected_loss": policy.expected_loss,
@@ -98,5 +100,6 @@ def _evaluated(policy: "Estimate | StagedEstimate") -> dict[str, Any]:
         fields["best_single_action"] = policy.actions[worth(policy).action]
         fields["gain_interval"] = gain_interval(policy)
         fields["checked"] = policy.checked and vars(policy.checked)
+        fields["disputed"] = disputed(policy)
         fields["comparison"] = Comparison(policy).to_json()
     return fields

@@ -14,6 +14,7 @@ from rankmap.views.wording import (
     listed,
     outcome_unit,
     percent,
+    span,
     with_unit,
 )
 
@@ -64,10 +65,6 @@ def _outcome(policy: Estimate | StagedEstimate) -> str:
     return (policy.spec.outcome and policy.spec.outcome.name) or "the outcome"
 
 
-def _span(low: float, high: float) -> str:
-    return " to ".join(estimated(end, (high - low) / 2) for end in (low, high))
-
-
 def _gain(policy: Estimate) -> str:
     found = worth(policy)
     action = f"“{policy.actions[found.action]}”"
@@ -77,7 +74,7 @@ def _gain(policy: Estimate) -> str:
         text += _ranking(policy)
     else:
         verb = "lowers" if policy.spec.goal == "minimize" else "raises"
-        interval = f" (95% interval {_span(*gain_interval(policy))})"
+        interval = f" (95% interval {span(*gain_interval(policy))})"
         text = (
             f"Following the map {verb} {_outcome(policy)} by {amount(policy.spec, found.gain)} on "
             f"average{'' if policy.selected else interval}, compared with always choosing "
@@ -98,10 +95,10 @@ def _ranking(policy: Estimate) -> str:
     others = [pair for pair in rows if pair[0] != policy.actions[found.action]]
     gaps: list[str] = []
     for name, row in sorted(others, key=lambda pair: sign * pair[1].difference)[:_NAMED]:
-        span = f" (95% interval {_span(*sorted([sign * row.low, sign * row.high]))})"
+        interval = f" (95% interval {span(*sorted([sign * row.low, sign * row.high]))})"
         gap = amount(policy.spec, sign * row.difference)
         gaps.append(
-            f"“{name}” {'' if gaps else 'is behind '}by {gap}{'' if policy.selected else span}"
+            f"“{name}” {'' if gaps else 'is behind '}by {gap}{'' if policy.selected else interval}"
         )
     return f" On average, {listed(gaps)}."
 
@@ -114,7 +111,7 @@ def _check(policy: Estimate) -> str:
     text = (
         f"{checked.runs:,} fresh runs, which owe nothing to the model, measure a gain of "
         f"{amount(policy.spec, checked.gain)} (95% interval "
-        f"{_span(checked.low, checked.high)})."
+        f"{span(checked.low, checked.high)})."
     )
     if disputed(policy):
         claimed = amount(policy.spec, gain(policy))

@@ -14,7 +14,6 @@ from rankmap.ranking.answer.staged import StagedEstimate, at_stage
 from rankmap.simulators.registry import LOCAL
 from rankmap.views.comparisons import Comparison
 from rankmap.views.facts import facts
-from rankmap.views.findings import disputed
 from rankmap.views.palette import colour
 from rankmap.views.rules import Rules
 from rankmap.views.wording import amount, percent
@@ -55,7 +54,6 @@ def report_page(
         stage=min(stages, default=None) if stage is None else stage,
         facts=facts(policy),
         comparison=Comparison(one, baseline),
-        disputed=disputed(one),
         rules=Rules(one, leaves).to_json(),
         actions=_actions(one),
         figures={kind: [*map(_url, forms)] for kind, forms in figures().items()},

@@ -31,6 +31,18 @@ def estimated(value: float, reach: float) -> str:
     return number(value, math.floor(math.log10(abs(value))) - math.floor(math.log10(reach)) + 2)
 
 
+def rounded(value: float, reach: float) -> str:
+    """A difference, to the place of the second digit of its interval's half-width."""
+    if not 1e-6 < reach < 1e13:
+        return number(value).replace("-", "−", value < 0)
+    places = 1 - math.floor(math.log10(reach))
+    return f"{round(value, max(places, 0)) + 0.0:,.{max(places, 0)}f}".replace("-", "−")
+
+
+def span(low: float, high: float) -> str:
+    return " to ".join(rounded(end, (high - low) / 2) for end in (low, high))
+
+
 def input_value(item: Input, value: Any) -> str:
     """With its unit, and with enough digits to place it in the input's range."""
     if item.low is None or item.high is None:

@@ -60,7 +60,7 @@ export function identity(job, spec) {
 
 /** Pairs of a kind of notice and its text. */
 export function notices(job) {
-  const lines = [];
+  const lines = job.disputed ? [["warning", job.findings[0]]] : [];
   const { done, leased, failed } = job.trials;
   if (job.state === "failed")
     lines.push(["error", `The job stopped, and its runs are kept. ${job.message ?? ""}`]);
