@@ -27,7 +27,8 @@ lowest: | $(BIN)/python
 	$(PIP) uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
 	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct \
-		--editable '.[postgres]' 'pytest>=8' 'pytest-timeout>=2.3' 'pandas>=2.2.2'
+		--editable '.[postgres]' 'pytest>=8' 'pytest-timeout>=2.3' 'pandas>=2.2.2' \
+		'umbridge>=1.2.10'
 	.venv/lowest/bin/pytest $(LOWEST_TESTS)
 
 bench: .venv/.installed

@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from rankmap.policy import Policy
+from rankmap.policy import Policy, load
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.trials.trial import Observation, Summary
+from tests.support.policies import halves, staged
 from tests.support.studies import make
 
 MEANS = {"rise": lambda x: x, "fall": lambda x: 1.1 - x, "<b>": lambda x: 0.7}
@@ -76,3 +79,19 @@ def test_mistakes_are_named(policy):
         policy.compare("fal")
     with pytest.raises(InputError, match="expected one state, received 2"):
         policy.compare(at=[{"x": 0.1}, {"x": 0.2}])
+
+
+@pytest.mark.parametrize("name", ["policy-1", "policy-2", "policy-2-loess", "policy-2-treed"])
+def test_an_old_policy_file_can_be_compared(name):
+    policy = load(Path(__file__).parents[1] / "formats" / f"{name}.rankmap")
+    (low, high), found = policy.gain_interval, policy.compare()
+    assert low < policy.gain < high and policy.checked is None
+    others = [row for action, row in found.items() if action != found.baseline]
+    assert all(row.low < row.difference < row.high for row in others)
+
+
+def test_a_multi_stage_policy_compares_one_stage():
+    policy = staged(halves())
+    assert policy.compare("left", stage=1) == halves().compare("left")
+    with pytest.raises(InputError, match="stage"):
+        policy.compare()
