@@ -67,11 +67,13 @@ def test_a_broken_node_is_set_aside_and_costs_nothing(desk, cluster, server, fau
         cluster.add_node(1)
     wait_for(lambda: dispatcher(server.http)["cpus"] == 3)
     (desk.folder / f"broken-{cluster.nodes[1].pid}").write_text(fault)
-    job = desk.job(server.http, 40, seconds=1.0 if fault == "crash" else 0.2)
+    # It must outlast the slow start of the broken node's process, and several of its errors.
+    runs, seconds = (60, 1.0) if fault == "crash" else (140, 0.25)
+    job = desk.job(server.http, runs, seconds=seconds)
     job.finish_intact()
     bad, good = job.status()["workers"]
     assert (bad["set_aside"], good["set_aside"], good["errors"]) == (True, False, 0)
-    assert bad["runs"] + good["runs"] == 40
+    assert bad["runs"] + good["runs"] == runs
     assert ("worker died" if fault == "crash" else "no data for") in bad["last_error"]
 
 

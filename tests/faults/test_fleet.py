@@ -55,7 +55,8 @@ def calls(folder):
 def test_a_worker_without_its_data_is_named_and_stops_and_the_job_is_unharmed(
     server, folder, lacks
 ):
-    job = RestJob.create(server.http, budget={"runs": 200})
+    # A job of 50 trials can end before the evidence against the worker suffices.
+    job = RestJob.create(server.http, budget={"runs": 640})
     (folder / "hold").touch()
     with work(folder, job, server.url) as good:
         wait_for(lambda: calls(folder))
@@ -66,7 +67,7 @@ def test_a_worker_without_its_data_is_named_and_stops_and_the_job_is_unharmed(
         assert (bad.returncode, good.wait()) == (1, 0)
     assert "is set aside" in said[-2] and "FileNotFoundError" in said[-2]
     status = job.status()
-    assert (status["runs"], status["trials"]["failed"], calls(folder)) == (200, 0, 50)
+    assert (status["runs"], status["trials"]["failed"], calls(folder)) == (640, 0, 160)
     shown = rankmap("status", job.id, "--url", server.url).out
     assert f"-{bad.pid}-" in next(line for line in shown.splitlines() if "set aside" in line)
 

@@ -198,7 +198,7 @@ def _results(
         found = _filled(cells, place, rows, ours or "mean" in columns)
         action = layout.actions[index] if layout.actions else 0
         merged = Fault(place, "the cell is merged with the one above, and so is no run of its own")
-        cells.blame(np.intersect1d(found, cells.table.copies.get(place, [])).astype(int), merged)
+        cells.blame(found[np.isin(found, cells.table.copies.get(place, []))], merged)
         add(found, action=action, count=1, mean=cells.numbers(place, found, unit), raw=True)
         valued[found] = True
     if "mean" in columns:

@@ -107,7 +107,7 @@ def _check(policy: Estimate) -> str:
     if (checked := policy.checked) is None:
         return ""
     if not checked.runs:
-        return "The map takes one action throughout, so there was no gain to check."
+        return "The map keeps to one action wherever it runs, so there was no gain to check."
     text = (
         f"{checked.runs:,} fresh runs, which owe nothing to the model, measure a gain of "
         f"{amount(policy.spec, checked.gain)} (95% interval "
@@ -159,7 +159,7 @@ def _doubt(policy: Estimate | StagedEstimate) -> str:
         f"{subject} chance that the map's choice is wrong is {percent(policy.error_probability)}. "
     )
     if policy.loss_bound <= _NEGLIGIBLE * np.sort(found.savings)[1]:
-        return f"{text}Such mistakes would lose next to nothing, so more runs can't help."
+        return f"{text}Such mistakes would lose next to nothing."
     return f"{text}Such mistakes are expected to lose {loss} on average, {bound}.{advice}"
 
 
