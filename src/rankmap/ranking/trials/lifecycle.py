@@ -62,15 +62,16 @@ def withdraw_excess(account: Account, open_trials: Sequence[Trial]) -> list[Tria
     multi-stage job refuses a budget that would need it. A check's trials cost no runs of the
     budget, and are withdrawn only by one that has no check.
     """
-    withdrawn = []
+    withdrawn, overdrawn = [], account.affordable(account.cheapest) < 0
     for trial in reversed(open_trials):
         if trial.kind == "check":
             unpaid = not account.budget.check
         else:
-            unpaid = trial.stage is None and account.affordable(account.cheapest) < 0
+            unpaid = overdrawn and trial.stage is None
         if unpaid:
             account.release(trial)
             withdrawn.append(trial)
+            overdrawn = account.affordable(account.cheapest) < 0
     return withdrawn
 
 
