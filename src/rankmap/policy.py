@@ -18,6 +18,7 @@ from rankmap.views import overview
 from rankmap.views.answers import Answer
 from rankmap.views.comparisons import Comparison
 from rankmap.views.display import Shown
+from rankmap.views.listing import Listing, is_listed
 from rankmap.views.maps.slices import slice_of
 from rankmap.views.rules import Rules, StagedRules, rules_of
 from rankmap.views.shown_maps import Map, StagedMap
@@ -87,7 +88,7 @@ class Policy(Estimate, _Outputs):
         vars(policy).update(vars(estimate))
         return policy
 
-    def classify(self, points: Any) -> Answer:
+    def classify(self, points: Any = None) -> Answer:
         """``points`` is a dict, a list of dicts, an [n, d] array or a data frame."""
         return Answer.at(self, points)
 
@@ -117,9 +118,16 @@ class Policy(Estimate, _Outputs):
         resolution: Any = None,
         axes: Sequence[str] | None = None,
         fixed: Mapping[str, Any] | None = None,
-    ) -> Map:
-        """The policy on a grid over one or two ``axes``, the other inputs held at ``fixed``."""
-        return Map(self, slice_of(self, resolution, axes, fixed))
+        outcome: str | None = None,
+    ) -> Map | Listing:
+        """The policy on a grid over one or two ``axes``, the other inputs held at ``fixed``.
+
+        Its means and noise are those of the ``outcome``, or else of the objective. Where only some
+        states exist, and no ``axes`` are given, it is a table of those.
+        """
+        if is_listed(self.spec) and not (axes and self.spec.inputs):
+            return Listing(self, fixed)
+        return Map(self, slice_of(self, resolution, axes, fixed), outcome)
 
 
 class StagedPolicy(StagedEstimate, _Outputs):
@@ -150,10 +158,11 @@ class StagedPolicy(StagedEstimate, _Outputs):
         axes: Sequence[str] | None = None,
         fixed: Mapping[str, Any] | None = None,
         stage: int | None = None,
-    ) -> Map | StagedMap:
+        outcome: str | None = None,
+    ) -> Map | Listing | StagedMap:
         """One stage on a grid, or by default all of them."""
-        if stage is not None:
-            return self.stage(stage).map(resolution, axes, fixed)
+        if stage is not None or outcome is not None:
+            return at_stage(self, stage).map(resolution, axes, fixed, outcome)
         return StagedMap(self, slice_of(self, resolution, axes, fixed))
 
 

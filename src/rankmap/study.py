@@ -18,7 +18,7 @@ from rankmap.ranking import study
 from rankmap.ranking.ask_tell import AskTell
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.spec import Spec
-from rankmap.ranking.trials.trial import Failure, Summary, Trial, finite_values
+from rankmap.ranking.trials.trial import Failure, Trial
 from rankmap.simulators.registry import Registry
 from rankmap.views.display import Shown
 from rankmap.views.frames import frame
@@ -56,13 +56,16 @@ class Study(Shown):
     def tell(self, trial_id: int, values: Any = None, **summary: Any) -> None:
         """Give a result: one value a replicate, or else ``mean``, ``variance`` and ``count``.
 
+        If the job has an ``objective``, a value is a dict of outcomes, and ``values`` may also be
+        a dict of lists. With ``all_actions``, give a dict of those by action.
+
         Fewer runs than asked are fine, and only they are charged. Telling again changes nothing.
         A late result, of a trial that failed or was withdrawn, is charged if the budget has room,
         and else kept as an observation.
         """
-        runs = None if values is None else finite_values(values)
-        self._study.tell(trial_id, runs, **summary)
-        self._log.tell(trial_id, Summary.of(runs, **summary), runs)
+        result, runs = self._study.read(trial_id, values, **summary)
+        self._study.accept(trial_id, result)
+        self._log.tell(trial_id, result, runs)
 
     def fail(self, trial_id: int, message: str = "") -> None:
         """Give up on a trial. It costs no budget, and a region that keeps failing is avoided."""
@@ -87,9 +90,10 @@ class Study(Shown):
         it is added or none, and the reply says what was read and what was ignored.
         """
         if action is not None or values is not None or seed is not None:
-            entry, space = Entry.given(self.spec, x, action, values, seed, more), self._study.space
+            space = self._study.space.of_runs
+            entry = Entry.given(self.spec, self._study.form, space, x, action, values, seed, more)
             (entry.x,) = space.states(space.parse([x], exact=True))
-            self._add([entry])
+            self._add(entry.by_action())
             return None
         reading, data = Reading.of(more), table_bytes(x)
         with errors_in_table(x):
@@ -122,10 +126,10 @@ class Study(Shown):
             assert entry.trial is not None
             if isinstance(entry.outcome, Failure):
                 self.fail(entry.trial, entry.outcome.message)
-            elif entry.values is None:
+            elif (runs := entry.runs) is None:
                 self.tell(entry.trial, **{name: getattr(entry.outcome, name) for name in _SUMMARY})
             else:
-                self.tell(entry.trial, entry.values)
+                self.tell(entry.trial, runs)
         self._add(observed)
         receipt.warn(stacklevel=3)
         counts = {"observations": len(observed), "runs": count_runs(observed), "results": told}

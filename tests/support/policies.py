@@ -48,6 +48,7 @@ class Known(Policy):
     """
 
     expected_loss, checked, worlds, selected, doubt = 0.0, None, None, (), 0.0
+    required = outcome_models = ()
 
     def __init__(self, inputs, actions, means, *, fails=None, sd=0.01, margin_sd=None, **fields):
         self._margin_sd = margin_sd or sd * 2**0.5

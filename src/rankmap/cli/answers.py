@@ -44,6 +44,9 @@ def draw_map(
     stage: options.Stage = None,
     url: options.Url = None,
     baseline: Baseline = None,
+    outcome: Annotated[
+        str | None, Option(help="Whose means and noise to show, in place of the objective's.")
+    ] = None,
 ) -> None:
     """Write the map as a figure, a table or a report."""
     format = (format or (out.suffix[1:] if out else "png")).lower()
@@ -55,12 +58,15 @@ def draw_map(
         )
     if format not in ("png", "svg") and kind != "map":
         raise InputError("--kind chooses a figure, so it needs the format png or svg")
+    if outcome and format == "html":
+        raise InputError("--outcome is for a figure or a table; the report has every outcome")
     policy = policy_from(source, url)
-    view = {
+    view: dict[str, Any] = {
         "resolution": resolution,
         "axes": axes,
         "fixed": assignments(fixed or [], "--fixed"),
     }
+    view |= {"outcome": outcome} if outcome else {}
     if format in ("csv", "json"):
         _write_table(policy, format, stage, view, out)
     else:
@@ -142,12 +148,12 @@ def compare(
 def classify(
     source: options.Source,
     points: Annotated[
-        list[str],
+        list[str] | None,
         Argument(
             metavar="POINTS...",
             help="A CSV, TSV or xlsx file (- for standard input), or one state as NAME=VALUE ...",
         ),
-    ],
+    ] = None,
     out: options.Out = None,
     as_json: options.AsJson = False,
     stage: options.Stage = None,
@@ -166,8 +172,8 @@ def classify(
     from rankmap.policy import at_stage
 
     policy = at_stage(policy_from(source, url), stage, required=True)
-    if len(points) > 1 or ("=" in points[0] and not Path(points[0]).exists()):
-        read = StateTable(_typed_state(policy, assignments(points, "the state")))
+    if not points or points[1:] or ("=" in points[0] and not Path(points[0]).exists()):
+        read = StateTable(_typed_state(policy, assignments(points or [], "the state")))
     else:
         data = sys.stdin.buffer.read() if points == ["-"] else read_bytes(Path(points[0]))
         reading = options.reading(column, where, skip_bad_rows, encoding, decimal, percent, sheet)
@@ -176,7 +182,7 @@ def classify(
     for remark in read.receipt.remarks():
         note(remark)
     if as_json or (out and out.suffix.lower() == ".json"):
-        records = answer_records(policy.actions, policy.answer(read.x), read.others)
+        records = answer_records(policy, read.x, read.others)
         deliver([json.dumps({"points": records}, indent=2), "\n"], out)
     else:
         deliver(write_answers(policy, read.x, read.others), out)

@@ -19,8 +19,10 @@ from rankmap.files.receipts import ImportReceipt
 from rankmap.files.text import is_path
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.points import by_name
-from rankmap.ranking.problem.spec import Budget, Spec, action_name
-from rankmap.ranking.trials.trial import Summary, Trial, finite_values
+from rankmap.ranking.problem.spec import Budget, Spec
+from rankmap.ranking.trials.forms import RunForm
+from rankmap.ranking.trials.outputs import Outputs
+from rankmap.ranking.trials.trial import Trial
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.python import from_callable
 
@@ -49,6 +51,10 @@ class Job:
     def spec(self) -> Spec:
         """The completed spec. ``status`` has the current budget."""
         return Spec.parse(self._routes.json("GET", "/spec"))
+
+    @cached_property
+    def _form(self) -> RunForm:
+        return RunForm.of(self.spec)
 
     def status(self) -> dict[str, Any]:
         """``state``, ``runs``, ``expected_loss`` and the rest of ``GET /v1/jobs/{id}``."""
@@ -80,7 +86,7 @@ class Job:
 
     def tell(self, id: int, values: Any = None, **summary: Any) -> None:
         """Store a trial's ``values``, or its ``mean``, ``variance`` and ``count``."""
-        self._tell(id, _result(values, summary))
+        self._tell(id, _result(self._form, values, summary))
 
     def fail(self, id: int, message: str) -> None:
         """Report that a trial gave no values. The service hands it out again a few times."""
@@ -107,7 +113,9 @@ class Job:
         """Add runs made elsewhere, as ``Study.observe`` does. They cost no budget."""
         if action is None and values is None and seed is None:
             return self._noted(self._import(x, Reading.of(more)))
-        given = {"x": dict(by_name(x) or x), "action": action_name(action), **_result(values, more)}
+        name = None if action is None else self.spec.action(action).name
+        form = self._form.of_one_action if name else self._form
+        given = {"x": dict(by_name(x) or x), "action": name, **_result(form, values, more)}
         seeded = {} if seed is None else {"seed": seed_of(seed)}
         self._routes.json("POST", "/observations", {"observations": [given | seeded]})
         return None
@@ -195,8 +203,7 @@ class Job:
 
 def _listed(entry: Entry) -> dict[str, Any]:
     """An observation as the service takes it."""
-    summary = {name: getattr(entry.summary, name) for name in ("count", "mean", "variance")}
-    runs = summary if entry.values is None else {"values": entry.values}
+    runs = _summary(entry.result) if (values := entry.runs) is None else {"values": values}
     seed = {} if entry.seed is None else {"seed": entry.seed}
     return {"x": entry.x, "action": entry.action, **runs, **seed}
 
@@ -213,8 +220,12 @@ def _parts(entries: list[Entry]) -> Iterator[list[dict[str, Any]]]:
         yield part
 
 
-def _result(values: Any, summary: dict[str, Any]) -> dict[str, Any]:
-    checked = Summary.of(values, **summary)
-    if values is not None:
-        return {"values": finite_values(values).tolist()}
-    return {"count": checked.count, "mean": checked.mean, "variance": checked.variance}
+def _result(form: RunForm, values: Any, summary: dict[str, Any]) -> dict[str, Any]:
+    result, bare = form.unchecked(values, **summary)
+    if isinstance(result, Outputs):
+        return {"values": result.runs()}
+    return _summary(result) if bare is None else {"values": bare.tolist()}
+
+
+def _summary(summary: Any) -> dict[str, Any]:
+    return {name: getattr(summary, name) for name in ("count", "mean", "variance")}

@@ -13,6 +13,7 @@ from http import HTTPStatus
 from typing import Any
 
 from rankmap.client.transport import Routes, ServiceError
+from rankmap.ranking.trials.outputs import Run
 from rankmap.ranking.trials.trial import Trial
 
 log = logging.getLogger(__name__)
@@ -48,7 +49,7 @@ class Ran:
     """What came of a trial: its values, or an error."""
 
     trial: Trial
-    outcome: list[float] | str
+    outcome: list[Run] | str
     by: dict[str, int] | None = None
     """The runs of each node that took part, where the worker stands for several."""
 

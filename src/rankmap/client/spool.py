@@ -10,7 +10,9 @@ from pathlib import Path
 from rankmap.client.transport import Routes
 from rankmap.files.exports import write_trials
 from rankmap.ranking.problem.spec import Spec
-from rankmap.ranking.trials.trial import Observation, Summary, Trial
+from rankmap.ranking.trials.forms import RunForm
+from rankmap.ranking.trials.outputs import Run
+from rankmap.ranking.trials.trial import Observation, Result, Trial
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +20,7 @@ log = logging.getLogger(__name__)
 class Unsent:
     """One result on its way to the service. Threads may share it."""
 
-    def __init__(self, job: Routes, spec: Spec, trial: Trial, values: list[float]) -> None:
+    def __init__(self, job: Routes, spec: Spec, trial: Trial, values: list[Run]) -> None:
         self._job, self._spec, self._trial, self._values = job, spec, trial, values
         self._lock = threading.Lock()
         self._saved = False
@@ -44,14 +46,16 @@ class Unsent:
         trial = self._trial
         with self._lock:
             self._remove()
-            seen = Observation(trial.x, trial.action, Summary.of(self._values), trial.seed)
+            seen = Observation(trial.x, trial.action, self._result, trial.seed)
             self._write(trial if self._spec.stages else seen, "was refused", "To add its runs")
+
+    @property
+    def _result(self) -> Result:
+        return RunForm.of(self._spec).unchecked(self._values)[0]
 
     def _write(self, source: Trial | Observation, what: str, advice: str) -> None:
         self._saved = True
-        table = "".join(
-            write_trials(self._spec, [(source, Summary.of(self._values), self._values)])
-        )
+        table = "".join(write_trials(self._spec, [(source, self._result, self._values)]))
         job, trial = self._job.path.rpartition("/")[2], self._trial
         name = f"rankmap-unsent-{job}-{trial.id}"
         here = _written(name, table, temporary=False)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from rankmap.files.runs import OUTSIDE_CONSTRAINTS
 from rankmap.files.text import name_key
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.space import Space
-from rankmap.ranking.problem.spec import SimulatorChoice, Spec
+from rankmap.ranking.problem.spec import Action, SimulatorChoice, Spec, simulated_part
 from rankmap.ranking.stages.importing import require_importable
+from rankmap.ranking.trials.forms import RunForm
+from rankmap.ranking.trials.outputs import Outputs
 
 ANOTHER_SIMULATOR = "the earlier runs were made by another simulator: "
 
@@ -29,14 +32,14 @@ def carried(
         if not keep_runs:
             raise refusal_to_mix(change)
         receipt.warnings.append(ANOTHER_SIMULATOR + change)
-    entries = list(runs)
+    entries, old, new = list(runs), simulated_part(old), simulated_part(new)
     if reason := _incomparable(old, new):
         receipt.left = {reason: count_runs(entries)} if entries else {}
         return [], receipt
     space, reasons = Space(new), dict[int, str]()
-    actions = {name_key(action.name): action for action in new.actions}
+    actions = _counterparts(old, new)
     for i, entry in enumerate(entries):
-        if (action := actions.get(name_key(entry.action))) is None:
+        if (action := actions.get(entry.action)) is None:
             reasons[i] = f"{entry.action!r} is no action of this job"
         elif action.constant is not None:
             reasons[i] = f"{action.name!r} is a constant: it has no runs"
@@ -49,15 +52,53 @@ def carried(
     reasons = (
         dict.fromkeys(np.flatnonzero(~space.feasible(x)).tolist(), OUTSIDE_CONSTRAINTS) | reasons
     )
+    kept, moved = [i for i in range(len(entries)) if i not in reasons], []
+    forms = RunForm.of(old), RunForm.of(new).of_one_action
+    for i, state in zip(kept, space.states(x[kept]), strict=True):
+        entry = replace(entries[i], x=state, action=actions[entries[i].action].name)
+        try:
+            moved.append(_in_form(entry, *forms, old.label.name, new.label.name))
+        except InputError as error:
+            reasons[i] = str(error).partition(" at ")[0]
     left: Counter[str] = Counter()
     for i, reason in reasons.items():
-        left[reason] += entries[i].summary.count
+        left[reason] += entries[i].result.count
     receipt.left = dict(left.most_common())
-    kept = [i for i in range(len(entries)) if i not in reasons]
-    return [
-        replace(entries[i], x=state, action=actions[name_key(entries[i].action)].name)
-        for i, state in zip(kept, space.states(x[kept]), strict=True)
-    ], receipt
+    return moved, receipt
+
+
+def _counterparts(old: Spec, new: Spec) -> dict[str | None, Action]:
+    """By an old action's name, the new one with its levers, or else its name."""
+    named = {name_key(action.name): action for action in new.actions}
+    found: dict[str | None, Action] = {}
+    for action in old.actions:
+        if action.levers and new.lever_names:
+            same = next((own for own in new.actions if own.levers == action.levers), None)
+        else:
+            same = named.get(name_key(action.name))
+        found |= {action.name: same} if same else {}
+    return found
+
+
+def _in_form(entry: Entry, old: RunForm, new: RunForm, was: str | None, now: str | None) -> Entry:
+    """As the new job takes its runs. ``was`` and ``now`` are the two jobs' labels."""
+    if not (old.quantities or new.quantities):
+        return entry
+    result, values = entry.result, cast("Any", entry.values)
+    if isinstance(result, Outputs) and new.quantities:
+        new.check(entry.x, result)
+        return entry
+    if isinstance(result, Outputs):
+        values = result.columns.get(now or "", result.columns)
+    elif (
+        new.needed and (name := [*old.needed, was][0]) and name_key(name) != name_key(new.needed[0])
+    ):
+        raise InputError(f"they have the outcome {name!r} alone")
+    elif values is None:
+        new.require_summaries()
+        return entry
+    outcome, bare = new.result(entry.x, values)
+    return replace(entry, outcome=outcome, values=None if bare is None else bare.tolist())
 
 
 def other_simulator(old: SimulatorChoice | None, new: SimulatorChoice | None) -> str | None:
@@ -89,8 +130,10 @@ def _incomparable(old: Spec, new: Spec) -> str | None:
     for key in was.keys() - now.keys():
         return f"they depend on {was[key].name!r}, which is no longer an input"
     units = [(item.name, was[key].unit, item.unit) for key, item in now.items()]
-    if old.outcome and new.outcome:
-        units.append(("the outcome", old.outcome.unit, new.outcome.unit))
+    if old.objective is None or new.objective is None:
+        units.append(("the outcome", old.label.unit, new.label.unit))
+    declared = {outcome.name: outcome.unit for outcome in old.outcomes}
+    units += [(str(own.name), declared.get(own.name), own.unit) for own in new.outcomes]
     for name, before, after in units:
         if before and after and name_key(before) != name_key(after):
             return f"they have {name} in {before}, and the job has it in {after}"

@@ -51,9 +51,12 @@ class Cells:
         def score(cells: Sequence[Any]) -> int:
             keys = keys_of(cells)
             found = 2 * sum(wanted.among(keys) for wanted in inputs)  # Each outweighs the others.
-            return found + any(wanted.among(keys) for wanted in others[: None if found else 1])
+            return found + any(
+                wanted.among(keys) for wanted in others[: None if found or not inputs else 1]
+            )
 
         names = [*spec.action_names, *(str(v) for item in spec.inputs for v in item.values or [])]
+        names += [str(level) for own in spec.actions for level in (own.levers or {}).values()]
         names += [title for wanted in (*inputs, *others) for title in wanted.titles]
         names += [
             text
@@ -96,8 +99,9 @@ class Cells:
 
     def _doubt_unit(self, place: int, written: str, unit: str | None) -> None:
         if unit and not may_be(written, unit):
-            outcome = None if place in self.inputs else self.spec.outcome
-            name = (outcome and outcome.name) or self.header.taken[place]
+            name, outcome = self.header.taken[place], self.spec.outcome
+            if outcome and outcome.name and name in ("value", "mean", *self.spec.action_names):
+                name = name if place in self.inputs else outcome.name
             self.receipt.warnings.append(
                 f"the column {self.table.name(place)!r} was read as it stands, in {written}, "
                 f"though the job has {name!r} in {unit}"
@@ -210,7 +214,7 @@ class Cells:
 
     def states(self, rows: np.ndarray, *, exact: bool) -> np.ndarray:
         """[rows, d], checked against the space."""
-        x = np.empty((len(rows), self.space.dimension))
+        x = np.zeros((len(rows), self.space.dimension))
         for j, (item, place) in enumerate(zip(self.spec.inputs, self.inputs, strict=True)):
             if item.values:
                 x[:, j] = self.choices(place, rows, item.values, f"category of {item.name!r}")

@@ -18,13 +18,14 @@ import numpy as np
 from rankmap.files.entries import Entry
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.spec import Spec
-from rankmap.ranking.trials.trial import HEAD, Summary
+from rankmap.ranking.trials.outputs import Outputs
+from rankmap.ranking.trials.trial import HEAD, Observation, Result, Summary
 
 NAME = "rankmap.db"
 MARK = b"SQLite format 3\0"
 JOURNALS = ("-wal", "-journal")
 
-_RUNS = "SELECT x, action, count, mean, variance, raw, {} FROM {} WHERE job_id = ? {}"
+_RUNS = "SELECT x, action, count, mean, variance, raw, {}, {{layout}} FROM {} WHERE job_id = ? {}"
 _RESULTS = _RUNS.format("seed", "trials", "AND state = 'done' ORDER BY id")
 _IN_BATCHES = _RUNS.format(
     "seed",
@@ -35,6 +36,7 @@ _OBSERVED = {
     "0001": _RUNS.format("NULL", "observations", "ORDER BY version"),
     "0002": _IN_BATCHES,
     "0003": _IN_BATCHES,
+    "0004": _IN_BATCHES,
 }
 _JOBS = """SELECT id, state, runs, observed_runs, content FROM jobs
 JOIN documents ON job_id = id AND documents.name = 'spec'"""
@@ -64,14 +66,17 @@ def stored_jobs(database: Path) -> list[StoredJob]:
 def stored_runs(database: Path, job: StoredJob) -> list[Entry]:
     """The imported runs in the order in which they came, then the results of the job's trials."""
     with _opened(database) as (connection, revision):
-        queries = (_OBSERVED[str(revision)], _RESULTS)
+        layout = "layout" if str(revision) >= "0004" else "NULL"
+        queries = [query.format(layout=layout) for query in (_OBSERVED[str(revision)], _RESULTS)]
         rows = [row for query in queries for row in connection.execute(query, [job.id])]
     entries = []
-    for x, action, count, mean, variance, raw, seed in rows:
+    for x, action, count, mean, variance, raw, seed, layout in rows:
         values = None if raw is None else np.frombuffer(raw, "<f8")
-        summary = Summary(count, mean, variance, head=None if values is None else values[:HEAD])
-        listed = None if values is None else values.tolist()
-        entries.append(Entry(json.loads(x), action, summary, listed, seed))
+        head = None if values is None else values[:HEAD]
+        result: Result = Summary(count, mean, variance, head=head)
+        if layout:
+            result = Outputs.unpacked(raw, json.loads(layout))
+        entries += Entry.each_of(Observation(json.loads(x), action, result, seed), result, values)
     return entries
 
 

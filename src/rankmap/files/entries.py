@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Self
 
-from rankmap.ranking.errors import InputError, suggestion
+from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.schema import State
-from rankmap.ranking.problem.spec import MAX_SEED, Spec, action_name
-from rankmap.ranking.trials.trial import Failure, Observation, Summary, finite_values
+from rankmap.ranking.problem.space import Space
+from rankmap.ranking.problem.spec import MAX_SEED, Spec
+from rankmap.ranking.trials.forms import RunForm
+from rankmap.ranking.trials.outputs import UNNAMED, Outputs
+from rankmap.ranking.trials.trial import Failure, Observation, Result, Summary
 
 
 @dataclass(slots=True)
@@ -16,10 +19,10 @@ class Entry:
     """The runs of one trial, or of one state, action and seed."""
 
     x: State
-    action: str
-    outcome: Summary | Failure
+    action: str | None
+    outcome: Result | Failure
     values: list[float] | None = None
-    """In the order of their runs, unless only their summary is known."""
+    """In the order of their runs, if they are bare numbers and more than their summary is known."""
     seed: int | None = None
     trial: int | None = None
     """If they answer one of the job's own."""
@@ -27,37 +30,63 @@ class Entry:
     """Where they begin, if they are from a table."""
 
     @classmethod
-    def of(cls, source: Any, outcome: Summary | Failure, values: Any) -> Self:
-        """From a trial or an observation."""
-        listed = None if values is None else values.tolist()
-        return cls(source.x, source.action, outcome, listed, source.seed)
+    def each_of(cls, source: Any, result: Result, values: Any) -> list[Self]:
+        """From a trial or an observation: one for each action that it has."""
+        if isinstance(result, Summary):
+            listed = None if values is None else values.tolist()
+            return [cls(source.x, source.action, result, listed, source.seed)]
+        found = []
+        for action, runs in result.by_action(source.action).items():
+            if (bare := runs.columns.get(UNNAMED)) is None:
+                found.append(cls(source.x, action, runs, None, source.seed))
+            else:
+                found.append(cls(source.x, action, Summary.of(bare), bare.tolist(), source.seed))
+        return found
 
     @classmethod
     def given(
-        cls, spec: Spec, x: Any, action: Any, values: Any, seed: Any, summary: dict[str, Any]
+        cls,
+        spec: Spec,
+        form: RunForm,
+        space: Space,
+        x: Any,
+        action: Any,
+        values: Any,
+        seed: Any,
+        summary: dict[str, Any],
     ) -> Self:
-        """From a caller's arguments. All are checked but the state."""
-        names = spec.action_names
-        if (name := action_name(action)) not in names:
-            raise InputError(f"action: unknown name {action!r:.60}; {suggestion(action, names)}")
-        if spec.actions[names.index(name)].constant is not None:
-            raise InputError(f"action: {name!r} is a known constant, so it takes no runs")
-        runs = None if values is None else finite_values(values)
+        """From a caller's arguments. The state is checked only if the runs are held to it."""
+        if action is None and not form.actions:
+            raise InputError("action: required, to say whose runs these are")
+        own = None if action is None else spec.action(action)
+        if own and own.constant is not None:
+            raise InputError(f"action: {own.name!r} is a known constant, so it takes no runs")
+        if form.quantities:
+            (x,) = space.states(space.parse([x], exact=True))
+        result, runs = (form.of_one_action if own else form).result(x, values, **summary)
         listed = None if runs is None else runs.tolist()
-        return cls(x, name, Summary.of(runs, **summary), listed, seed_of(seed))
+        return cls(x, own.name if own else None, result, listed, seed_of(seed))
+
+    def by_action(self) -> list["Entry"]:
+        return [self] if self.action else Entry.each_of(self, self.result, None)
 
     @property
-    def summary(self) -> Summary:
-        assert isinstance(self.outcome, Summary)
+    def result(self) -> Result:
+        assert not isinstance(self.outcome, Failure)
         return self.outcome
 
     @property
+    def runs(self) -> list[Any] | None:
+        """As JSON, unless only their summary is known."""
+        return self.outcome.runs() if isinstance(self.outcome, Outputs) else self.values
+
+    @property
     def observation(self) -> Observation:
-        return Observation(self.x, self.action, self.summary, self.seed)
+        return Observation(self.x, self.action, self.result, self.seed)
 
 
 def count_runs(entries: list[Entry]) -> int:
-    return sum(entry.summary.count for entry in entries)
+    return sum(entry.result.count for entry in entries)
 
 
 def seed_of(given: Any) -> int | None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from rankmap.files.documents import parse_document
 from rankmap.files.text import errors_in, is_path, read_bytes
+from rankmap.files.weights import read_weight
 from rankmap.ranking.errors import InputError, suggestion
 from rankmap.ranking.problem.spec import Spec
 from rankmap.simulators.definition import Definition
@@ -17,7 +18,7 @@ from rankmap.simulators.registry import LOCAL, Registry, with_local
 _KINDS = {"python", "command", "umbridge", "bundled"}
 _SETTINGS = Definition.model_fields.keys() - {"pickled", "spec"}
 _BROUGHT = Spec.model_fields.keys() - {"version", "name", "simulator"}
-_USERS_OWN = {"params", "limits", "coefficients", "states", "allocation", "c", "start"}
+_USERS_OWN = {"params", "limits", "coefficients", "states", "allocation", "c", "start", "levers"}
 """Keys whose contents are named by the user, and so are kept as they are."""
 _KEYWORDS = {"type", "goal", "replicates", "preset", "acquisition", "layout"}
 
@@ -31,16 +32,25 @@ def read_job(path: str | Path, **defaults: Any) -> tuple[Spec, Registry]:
     path = Path(path)
     with _reading(path) as document:
         job = defaults | _tidied(document)
-        if stray := _KINDS & job.keys():
-            raise InputError(f"{stray.pop()}: belongs under simulator")
-        simulator = job.get("simulator")
-        if isinstance(simulator, str):
-            simulator = job["simulator"] = {"python" if ":" in simulator else "name": simulator}
-        if isinstance(simulator, dict) and not simulator.keys() <= {"name", "params"}:
-            job["simulator"] = {"name": simulator.pop("name", LOCAL)}
-            return with_local(job, _definition(simulator, path, "simulator"))
-        spec, registry = Spec.parse(job), Registry()
-        return (registry.complete(spec) if registry.knows(spec) else spec), registry
+        weight = job.get("weight")
+        if isinstance(weight, dict) and isinstance(weight.get("states"), str):
+            spec, _ = _job({key: value for key, value in job.items() if key != "weight"}, path)
+            with errors_in("weight.states"):
+                job["weight"] = weight | read_weight(path.parent, weight, spec)
+        return _job(job, path)
+
+
+def _job(job: dict[str, Any], path: Path) -> tuple[Spec, Registry]:
+    if stray := _KINDS & job.keys():
+        raise InputError(f"{stray.pop()}: belongs under simulator")
+    if isinstance(simulator := job.get("simulator"), str):
+        simulator = {"python" if ":" in simulator else "name": simulator}
+    if isinstance(simulator, dict) and not simulator.keys() <= {"name", "params"}:
+        own = {key: value for key, value in simulator.items() if key != "name"}
+        named = job | {"simulator": {"name": simulator.get("name", LOCAL)}}
+        return with_local(named, _definition(own, path, "simulator"))
+    spec, registry = Spec.parse(job | {"simulator": simulator} if simulator else job), Registry()
+    return (registry.complete(spec) if registry.knows(spec) else spec), registry
 
 
 def read_named(job: str | PathLike[str]) -> tuple[Spec, Registry]:
@@ -105,7 +115,10 @@ def _tidied(value: Any, under: str = "") -> Any:
         for key in keys:
             if keys.count(key) > 1:
                 raise InputError(f"the key {key!r} appears twice")
-        return {key: _tidied(item, key) for key, item in zip(keys, value.values(), strict=True)}
+        return {
+            key: _tidied(item, "levers" if key == "actions" and isinstance(item, dict) else key)
+            for key, item in zip(keys, value.values(), strict=True)
+        }
     if isinstance(value, list):
         return [_tidied(item, under) for item in value]
     if under == "actions" and type(value) in (int, float):

@@ -9,7 +9,8 @@ from rankmap.files.subjects import Subjects
 from rankmap.files.text import name_key
 from rankmap.files.titles import Wanted, exact_key, loose_key, own_title
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.problem.spec import MAX_RUNS, Spec
+from rankmap.ranking.problem.spec import MAX_RUNS, Outcome, Spec, simulated_part
+from rankmap.ranking.trials.forms import RunForm
 
 _TITLES = {
     "action": ["action"],
@@ -23,6 +24,7 @@ _TITLES = {
     "seed": ["seed"],
     "error": ["error"],
 }
+_OURS = {*(title for titles in _TITLES.values() for title in titles), "stage"}
 _ALSO = {"sd": ["std dev", "standard deviation"], "seed": ["random seed"]}
 _SPREADS = ("variance", "sd", "se")
 STATISTICS = ("mean", *_SPREADS, "count")
@@ -49,6 +51,15 @@ class Layout:
     """The runs of every summary, if the user gave that in place of a column."""
     named: set[int] = field(default_factory=set)
     """Those that the user named."""
+    levers: dict[str, int] = field(default_factory=dict)
+    """Together they name the action. Without a column of its own, ``action`` is the first."""
+    outcomes: dict[str, int] = field(default_factory=dict)
+    """In a job with an objective, those besides the one in ``values``."""
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether the table is one of our own sheets or exports."""
+        return {"trial", "seed", "error"} <= self.columns.keys()
 
     @property
     def spread(self) -> str | None:
@@ -56,23 +67,47 @@ class Layout:
 
     @property
     def numeric(self) -> list[int]:
-        return [*self.values, *(self.columns[name] for name in STATISTICS if name in self.columns)]
+        statistics = (self.columns[name] for name in STATISTICS if name in self.columns)
+        return [*self.values, *statistics, *self.outcomes.values()]
+
+
+def as_tabled(spec: Spec) -> Spec:
+    """As its tables of runs have it: the simulated inputs, and the first outcome as the value."""
+    needed = RunForm.of(spec).needed[:1]
+    labels = [own for own in spec.outcomes if own.name in needed] or [
+        Outcome(name=n) for n in needed
+    ]
+    return simulated_part(spec).model_copy(
+        update={"outcome": labels[0] if labels else spec.outcome}
+    )
 
 
 def value_title(spec: Spec) -> str:
     """The outcome's name, unless another of our columns or an input has it."""
     name = spec.outcome and spec.outcome.name
-    taken = {*(t for titles in _TITLES.values() for t in titles), "stage"}
-    if name and name_key(name).rstrip("_") not in taken and own_title(spec, name) == name:
-        return name
+    if name and (spec.objective or outcome_title(spec, name) == name):
+        return outcome_title(spec, name)
     return own_title(spec, "value")
+
+
+def outcome_title(spec: Spec, name: str) -> str:
+    """A trailing _ tells it from one of our columns, or from an input."""
+    ours = name_key(name).rstrip("_") in _OURS
+    return own_title(spec, own_title(spec, name) + "_" if ours else name)
+
+
+def outcome_named(title: str) -> str:
+    return title.removesuffix("_") if name_key(title).rstrip("_") in _OURS else title
 
 
 def signs_of_runs(spec: Spec, reading: Reading) -> list[Wanted]:
     """Besides the inputs, the header of a table of runs has one of these."""
     mapped = [title for titles in reading.columns.values() for title in titles]
     firsts = [f"{name}{join}1" for name in spec.action_names for join in ("", " ")]
-    return [wanted(spec, "action"), Wanted([*spec.action_names, *firsts, *mapped])]
+    return [
+        wanted(spec, "action"),
+        Wanted([*spec.action_names, *firsts, *spec.lever_names, *mapped]),
+    ]
 
 
 def find_layout(cells: Cells) -> Layout:
@@ -84,8 +119,13 @@ def find_layout(cells: Cells) -> Layout:
     by_action = {name: places for name, places in mapped.items() if isinstance(name, int)}
     if not by_action:
         _take(cells, layout, mapped, "action")
+        _take_levers(cells, layout)
+    others = _take_outcomes(cells, layout)
     subjects = _focused(cells, "action" in layout.columns, mapped, given)
-    if "action" in layout.columns:
+    if others:
+        first = str(spec.outcome and spec.outcome.name)
+        layout.values = mapped.get("value") or [_required(cells, first, value_title(spec))]
+    elif "action" in layout.columns:
         _find_results(cells, layout, mapped, subjects)
     else:
         for index, action in enumerate(spec.actions):
@@ -104,6 +144,46 @@ def find_layout(cells: Cells) -> Layout:
     return layout
 
 
+def _take_levers(cells: Cells, layout: Layout) -> None:
+    found = {name: _own_column(cells, name, name) for name in cells.spec.lever_names}
+    if "action" not in layout.columns and any(found.values()):
+        for name in (name for name, places in found.items() if not places):
+            raise cells.table.missing(f"for the lever {name!r}", advice_to_map(name))
+        layout.columns["action"] = next(iter(found.values()))[0]
+    layout.levers = {name: places[0] for name, places in found.items() if places}
+
+
+def _take_outcomes(cells: Cells, layout: Layout) -> list[str]:
+    """Take those that the job names, the first apart. Give those of them that it needs."""
+    spec, form = cells.spec, RunForm.of(cells.spec)
+    if form.needed[1:] and "action" not in layout.columns:
+        advice = f". The job needs {form.needed}, so each run needs a row of its own"
+        raise cells.table.missing(repr(own_title(spec, "action")), advice)
+    for name in form.needed[1:]:
+        layout.outcomes[name] = _required(cells, name, outcome_title(spec, name))
+    for name in form.declared if "action" in layout.columns else ():
+        for place in (
+            () if name in form.needed else _own_column(cells, name, outcome_title(spec, name))
+        ):
+            layout.outcomes[name] = place
+    return form.needed[1:]
+
+
+def _required(cells: Cells, name: str, title: str) -> int:
+    for place in _own_column(cells, name, title):
+        return place
+    raise cells.table.missing(f"for the outcome {name!r}", advice_to_map(name))
+
+
+def _own_column(cells: Cells, name: str, title: str) -> list[int]:
+    """Take that of an outcome or a lever, and give it as a list of one or none."""
+    unit = next((own.unit for own in cells.spec.outcomes if own.name == name), None)
+    titles = cells.mapped.get(name_key(name), [title, name])
+    for place in (found := cells.header.take(name, cells.header.find(Wanted(titles, unit)))):
+        cells.compare_units(place, name, unit)
+    return found
+
+
 def wanted(spec: Spec, name: str) -> Wanted:
     return Wanted(own_title(spec, title) for title in [*_TITLES[name], *_ALSO.get(name, ())])
 
@@ -118,14 +198,18 @@ def _mapped(cells: Cells, layout: Layout) -> tuple[Mapped, str | None]:
     }
     meanings |= {own_title(spec, t): name for name, titles in _TITLES.items() for t in titles}
     meanings[name_key(value_title(spec))] = "value"
-    inputs = {name_key(name) for name in cells.space.names}
+    form = RunForm.of(spec)
+    meanings |= dict.fromkeys(map(name_key, form.needed[:1]), "value")
+    elsewhere = {*cells.space.names, *form.levers, *form.needed, *form.declared} - {
+        *form.needed[:1]
+    }
     mapped: Mapped = {}
     subject = None
     for name, titles in cells.reading.columns.items():
-        if name_key(name) in inputs:
+        if name_key(name) in map(name_key, elsewhere):
             continue
         if (meaning := meanings.get(name_key(name))) is None:
-            known = [*cells.space.names, *_TITLES, *spec.action_names]
+            known = [*sorted(elsewhere), *_TITLES, *spec.action_names]
             raise InputError(f"column: unknown name {name!r:.60}; {suggestion(name, known)}")
         places = mapped.setdefault(meaning, [])
         for title in filter(None, titles):

@@ -35,7 +35,8 @@ def answering(
     seeded = np.array([seed is not None for seed in seeds])
     same = np.where(seeded[:, None], rounded | (near & ~space.discrete), rounded & near).all(axis=1)
     same &= [
-        action == trial.action and (seed is None or run_number(trial, seed) < trial.replicates)
+        trial.action in (action, None)
+        and (seed is None or run_number(trial, seed) < trial.replicates)
         for trial, action, seed in zip(trials, actions, seeds, strict=True)
     ]
     if 2 * same[~seeded].sum() < (~seeded).sum():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rankmap.files.answers import BY_ACTION, answer_header, answer_rows, fields_of
+from rankmap.files.answers import answer_header, answer_rows, fields_of, levers_of, or_none
 from rankmap.files.cells import Cells
 from rankmap.files.reading import Reading
 from rankmap.files.receipts import ImportReceipt
@@ -17,7 +17,7 @@ from rankmap.ranking.errors import InputError, suggestion
 from rankmap.ranking.problem.spec import Spec
 
 if TYPE_CHECKING:
-    from rankmap.ranking.answer.estimate import Answer, Estimate
+    from rankmap.ranking.answer.estimate import Estimate
 
 _SIGNED = re.compile(r"[+-][\d.,]+(?:[eE][+-]?\d+)?%?")
 
@@ -61,30 +61,35 @@ def read_states(data: bytes, spec: Spec, reading: Reading) -> StateTable:
 
 
 def write_answers(policy: "Estimate", x: np.ndarray, others: Others = ()) -> Iterator[str]:
-    header = answer_header(policy.spec, fields := fields_of(policy))
+    header = answer_header(policy, fields := fields_of(policy))
     guarded = (list(map(_for_csv, cells)) for _, cells in others)
-    rows = answer_rows(policy.space, x, policy.answer(x), fields, *guarded)
-    return write_csv(header + _distinct(others, header), rows)
+    rows = answer_rows(policy, x, policy.answer(x), fields, *guarded)
+    return write_csv(header + distinct_titles(others, header), rows)
 
 
-def answer_records(
-    actions: list[str], answer: "Answer", others: Others = ()
-) -> list[dict[str, Any]]:
+def answer_records(policy: "Estimate", x: np.ndarray, others: Others = ()) -> list[dict[str, Any]]:
     """The same as JSON, without the states."""
-    by_action = {name: getattr(answer, name).tolist() for name in BY_ACTION}
-    records: list[dict[str, Any]] = [
-        {"action": str(action), "expected_loss": float(loss)}
-        | {name: dict(zip(actions, rows[i], strict=True)) for name, rows in by_action.items()}
-        for i, (action, loss) in enumerate(zip(answer.action, answer.expected_loss, strict=True))
-    ]
-    titles = _distinct(others, [])
+
+    def by_action(table: np.ndarray) -> list[dict[str, Any]]:
+        return [dict(zip(policy.actions, row, strict=True)) for row in or_none(table)]
+
+    answer = policy.answer(x)
+    columns = {"action": answer.action.tolist(), "expected_loss": answer.expected_loss.tolist()}
+    columns |= {name: by_action(getattr(answer, name)) for name in fields_of(policy, every=True)}
+    if policy.spec.lever_names:
+        columns["levers"] = levers_of(policy, answer.action)
+    if means := policy.outcome_means(x):
+        each = zip(*map(by_action, means.values()), strict=True)
+        columns["outcomes"] = [dict(zip(means, own, strict=True)) for own in each]
+    records = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    titles = distinct_titles(others, [])
     for record, *cells in zip(records, *(cells for _, cells in others), strict=True):
         if others:
             record["columns"] = dict(zip(titles, map(str, cells), strict=True))
     return records
 
 
-def _distinct(others: Others, header: list[str]) -> list[str]:
+def distinct_titles(others: Others, header: list[str]) -> list[str]:
     """The other columns' titles. One that is taken gets a trailing _."""
     taken, titles = set(map(name_key, header)), []
     for title, _ in others:

@@ -12,7 +12,7 @@ from rankmap.files.layouts import Layout
 from rankmap.files.titles import loose_key, mentions
 from rankmap.ranking.errors import InputError
 
-_NAMES_A_REPLICATE = re.compile(
+NAMES_A_REPLICATE = re.compile(
     r"(unnamed: 0|x|index|row|(\w+ )?(id|seed)|i|r|k"
     r"|(rep|replicate|replication|repetition|repeat|run|iter|iteration|sim|simulation|sample|draw"
     r"|trial|batch)s?( ?(number|num|no|nr|id|index))?)?"
@@ -34,19 +34,25 @@ def groups_of(keys: np.ndarray) -> np.ndarray:
 
 
 def unlike_rows(
-    cells: Cells, layout: Layout, rows: np.ndarray, x: np.ndarray, actions: np.ndarray
+    cells: Cells,
+    layout: Layout,
+    rows: np.ndarray,
+    x: np.ndarray,
+    actions: np.ndarray,
+    guessed: list[int],
 ) -> list[str]:
     """A warning for each ignored column that seems to say what a row's value is of.
 
-    Either its title says so, or the same few cells come round at every state and action.
+    Either its title says so, or the same few cells come round at every state and action. A column
+    that was ``guessed`` to be an outcome is suspect if they come round equally often.
     """
     table, warnings, sites = cells.table, [], None
-    for place in cells.ignored if len(rows) else ():
+    for place in cells.ignored + guessed if len(rows) else ():
         title = loose_key(table.titles[place].strip("[]"))
         column = [table.columns[place][row] for row in rows.tolist()]
         levels = {cell: number for number, cell in enumerate(dict.fromkeys(column))}
         _refuse_other_outcomes(cells, layout, place, list(levels))
-        if len(levels) == 1 or _NAMES_A_REPLICATE.fullmatch(title):
+        if len(levels) == 1 or NAMES_A_REPLICATE.fullmatch(title):
             continue
         if sites is None:
             sites = groups_of(np.column_stack([x[rows], actions]))
@@ -59,6 +65,8 @@ def unlike_rows(
         if _NAMES_A_KIND.fullmatch(title) or (len(pairs) > count and (crossed or timed)):
             # Unless a site has each cell equally often, to keep one would pick among its runs.
             even = (sizes * len(levels) == np.bincount(sites)[site]).all()
+            if place in guessed and not even:
+                continue
             remedy = "keep one row for each run, such as its last"
             if even or _NAMES_A_KIND.fullmatch(title):
                 remedy = _advice_to_filter(cells, place, column[-1])

@@ -7,17 +7,20 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
+
 from rankmap.files.entries import Entry, count_runs
 from rankmap.files.reading import Repeats
 from rankmap.files.receipts import ImportReceipt
 from rankmap.ranking.errors import InputError
+from rankmap.ranking.trials.outputs import Outputs
 from rankmap.ranking.trials.trial import Summary
 
 HELD = "the job already holds them"
 _BEYOND_CHANCE = 3
 _GROWN_FROM = 10
 Run = tuple[Any, ...]
-"""A state and an action, then a mean, a count and a variance."""
+"""A state and an action, then a mean, a count and a variance. Several outcomes go by their sum."""
 
 
 def screened(
@@ -59,9 +62,12 @@ def _site(entry: Entry, names: list[str]) -> tuple[Any, ...]:
 
 
 def _runs(entry: Entry, names: list[str]) -> Iterator[Run]:
-    site, summary = _site(entry, names), entry.summary
+    site, result = _site(entry, names), entry.result
+    if isinstance(result, Outputs):
+        rows = np.nan_to_num(result.values).reshape(result.count, -1).tolist()
+        return ((site, math.fsum(row), 1, 0.0) for row in rows)
     if entry.values is None:
-        return iter([(site, summary.mean, summary.count, summary.variance)])
+        return iter([(site, result.mean, result.count, result.variance)])
     return ((site, value, 1, 0.0) for value in entry.values)
 
 
@@ -76,16 +82,24 @@ def _without(
     fresh, repeated = [], []
     for entry in entries:
         runs, kept = list(_runs(entry, names)), []
-        for run in runs:
+        for index, run in enumerate(runs):
             if run in seeds and _spend(seeds[run], entry.seed):
                 repeated.append(run)
             else:
-                kept.append(run[1])
+                kept.append(index)
         if len(kept) == len(runs):
             fresh.append(entry)
-        elif kept:  # The rest no longer starts at the seed's first run, so it can be no partner.
-            fresh.append(replace(entry, outcome=Summary.of(kept), values=kept, seed=None))
+        elif kept:
+            fresh.append(_only(entry, kept))
     return fresh, repeated
+
+
+def _only(entry: Entry, runs: list[int]) -> Entry:
+    """They no longer start at the seed's first run, so they can be no partner."""
+    if isinstance(entry.outcome, Outputs):
+        return replace(entry, outcome=entry.outcome.take(runs), seed=None)
+    values = np.take(entry.values or [], runs).tolist()
+    return replace(entry, outcome=Summary.of(values), values=values, seed=None)
 
 
 def _spend(stock: Counter[int | None], seed: int | None) -> bool:

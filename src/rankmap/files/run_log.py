@@ -6,16 +6,16 @@ import numpy as np
 
 from rankmap.files.entries import Entry
 from rankmap.files.exports import Record
-from rankmap.ranking.trials.trial import Failure, Summary, Trial
+from rankmap.ranking.trials.trial import Failure, Result, Trial
 
 
 class RunLog:
     def __init__(self) -> None:
         self.trials: dict[int, Trial] = {}
         self.observed: list[Entry] = []
-        self._outcomes: dict[int, tuple[Summary | Failure, np.ndarray | None]] = {}
+        self._outcomes: dict[int, tuple[Result | Failure, np.ndarray | None]] = {}
 
-    def tell(self, trial_id: int, outcome: Summary | Failure, values: np.ndarray | None) -> None:
+    def tell(self, trial_id: int, outcome: Result | Failure, values: np.ndarray | None) -> None:
         """A trial's first result stays."""
         if self._result(trial_id) is None:
             self._outcomes[trial_id] = outcome, values
@@ -24,8 +24,8 @@ class RunLog:
         """The imported runs in the order in which they came, then the results of the trials."""
         yield from self.observed
         for trial_id, (outcome, values) in self._outcomes.items():
-            if isinstance(outcome, Summary):
-                yield Entry.of(self.trials[trial_id], outcome, values)
+            if isinstance(outcome, Result):
+                yield from Entry.each_of(self.trials[trial_id], outcome, values)
 
     def records(self) -> Iterator[Record]:
         for trial in self.trials.values():
@@ -33,6 +33,6 @@ class RunLog:
             yield trial, outcome, None if values is None else values.tolist()
         yield from ((entry.observation, entry.outcome, entry.values) for entry in self.observed)
 
-    def _result(self, trial_id: int) -> Summary | None:
+    def _result(self, trial_id: int) -> Result | None:
         outcome, _ = self._outcomes.get(trial_id, (None, None))
-        return outcome if isinstance(outcome, Summary) else None
+        return outcome if isinstance(outcome, Result) else None

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -13,18 +13,22 @@ from rankmap.files.bulk import in_bulk
 from rankmap.files.cells import Cells, Fault
 from rankmap.files.doubts import doubt_layout
 from rankmap.files.entries import Entry, seed_of
-from rankmap.files.layouts import Layout, find_layout, signs_of_runs, value_title
+from rankmap.files.layouts import Layout, as_tabled, find_layout, signs_of_runs, value_title
 from rankmap.files.matching import answering
 from rankmap.files.numbers import is_missing
+from rankmap.files.outcomes import actions_by_levers, read_outcomes, take_other_outcomes
 from rankmap.files.pooling import groups_of, unlike_rows
 from rankmap.files.reading import Reading
 from rankmap.files.receipts import ImportReceipt
+from rankmap.files.text import errors_in
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.schema import LARGEST
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import MAX_RUNS, MAX_SEED, Spec
 from rankmap.ranking.stages.importing import require_importable
-from rankmap.ranking.trials.trial import HEAD, Failure, Summary, Trial
+from rankmap.ranking.trials.forms import RunForm
+from rankmap.ranking.trials.outputs import UNNAMED, Outputs
+from rankmap.ranking.trials.trial import HEAD, Failure, Result, Summary, Trial
 from rankmap.simulators.calls import run_number
 
 OUTSIDE_CONSTRAINTS = "the state is outside the constraints"
@@ -52,6 +56,9 @@ class RunTable:
     """[rows, d]"""
     _row_numbers: np.ndarray
     _errors: dict[int, str]
+    _form: RunForm
+    _outcomes: dict[str, np.ndarray]
+    """[rows] by name, those besides the one in ``_results``."""
 
     @property
     def trial_ids(self) -> list[int]:
@@ -61,7 +68,7 @@ class RunTable:
     @in_bulk()
     def split(self, trials: Mapping[int, Trial]) -> tuple[list[Entry], list[Entry]]:
         """The results of a job's own ``trials``, and the runs that were made elsewhere."""
-        space, results = Space(self.spec), self._results
+        space, results = self._space, self._results
         own = np.zeros(len(results), dtype=bool)
         claims = np.flatnonzero(np.isin(results["trial"], list(trials)))
         claimed = [trials[number] for number in results["trial"][claims].tolist()]
@@ -74,7 +81,9 @@ class RunTable:
             for number, seed in answers[["trial", "seed"]].tolist()
         ]
         answers = answers[np.argsort(runs, kind="stable")]
-        answered = self._gathered(space, answers, answers["trial"][:, None])
+        answered = self._gathered(
+            space, answers, answers["trial"][:, None], bool(self._form.actions)
+        )
         foreign = results[~own & (results["count"] > 0)]
         foreign["trial"] = _NONE
         if failed := int(np.count_nonzero(~own & (results["count"] == 0))):
@@ -83,8 +92,13 @@ class RunTable:
         keys = np.column_stack([self._x[foreign["row"]], foreign["action"], foreign["seed"]])
         return sorted(answered, key=lambda entry: entry.row), self._gathered(space, foreign, keys)
 
-    def _gathered(self, space: Space, results: np.ndarray, keys: np.ndarray) -> list[Entry]:
-        """An entry for each distinct key, in the order of their first results."""
+    def _gathered(
+        self, space: Space, results: np.ndarray, keys: np.ndarray, calls: bool = False
+    ) -> list[Entry]:
+        """An entry for each distinct key, in the order of their first results.
+
+        With ``calls``, each is of a trial that gives all the actions.
+        """
         if not len(results):
             return []
         group = groups_of(keys)
@@ -92,7 +106,7 @@ class RunTable:
         starts = np.cumsum(sizes) - sizes
         outcomes: list[Any] = [None] * len(sizes)
         values: list[Any] = [None] * len(sizes)
-        plain = np.logical_and.reduceat(results["raw"], starts)
+        plain = np.logical_and.reduceat(results["raw"], starts) & (not (calls or self._form.needed))
         for size in np.unique(sizes[plain]).tolist():  # Groups of one size make one matrix.
             chosen = np.flatnonzero(plain & (sizes == size))
             runs = results["mean"][starts[chosen, None] + np.arange(size)]
@@ -101,13 +115,14 @@ class RunTable:
             ):
                 outcomes[g], values[g] = summary, row
         for g in np.flatnonzero(~plain).tolist():
-            outcomes[g], values[g] = self._pooled(results[starts[g] : starts[g] + sizes[g]])
+            own = results[starts[g] : starts[g] + sizes[g]]
+            outcomes[g], values[g] = (self._of_calls(own), None) if calls else self._pooled(own)
         first, names = results[starts], self.spec.action_names
         return list(
             map(
                 Entry,
                 space.states(self._x[first["row"]]),
-                [names[index] for index in first["action"].tolist()],
+                [None if calls else names[index] for index in first["action"].tolist()],
                 outcomes,
                 values,
                 [None if seed == _NONE else seed for seed in first["seed"].tolist()],
@@ -116,8 +131,14 @@ class RunTable:
             )
         )
 
-    def _pooled(self, results: np.ndarray) -> tuple[Summary | Failure, list[float] | None]:
+    def _pooled(self, results: np.ndarray) -> tuple[Result | Failure, list[float] | None]:
         """One outcome for results of several kinds, with its values if it has no other runs."""
+        if (
+            self._form.needed
+            and results["raw"].any()
+            and results["raw"][results["count"] > 0].all()
+        ):
+            return self._outputs(results[results["raw"]]), None
         listed = results.tolist()
         values = [mean for *_, mean, _, raw in listed if raw]
         summaries = [
@@ -130,6 +151,36 @@ class RunTable:
         return (
             (Summary.of(values), values) if values else (Failure(self._errors[listed[0][0]]), None)
         )
+
+    def _outputs(self, results: np.ndarray) -> Outputs:
+        """Of one action's runs, which are held to what the job needs."""
+        rows, first = results["row"], [*self._form.needed, UNNAMED][0]
+        runs = Outputs.of(
+            {first: results["mean"]} | {n: c[rows] for n, c in self._outcomes.items()}
+        )
+        with errors_in(f"row {self._row_numbers[rows[0]]}"):
+            self._form.check(self._space.states(self._x[rows[:1]])[0], runs)
+        return runs
+
+    def _of_calls(self, results: np.ndarray) -> Outputs | Failure:
+        """A call that failed for one action has failed for all."""
+        failed = results[results["count"] == 0]
+        runs = results[results["raw"] & ~np.isin(results["seed"], failed["seed"])]
+        if len(failed) and not len(runs):
+            return Failure(self._errors[failed["row"][0]])
+        names = self.spec.action_names
+        each = {name: runs[runs["action"] == names.index(name)] for name in self._form.actions}
+        fewest, most = (pick(each, key=lambda name: len(each[name])) for pick in (min, max))
+        if not len(runs) or not np.array_equal(each[fewest]["seed"], each[most]["seed"]):
+            raise InputError(
+                f"row {self._row_numbers[results['row'][0]]}: each run of trial "
+                f"{results['trial'][0]} needs a value for every action, and one lacks {fewest!r}"
+            )
+        return Outputs.beside({name: self._outputs(own) for name, own in each.items()})
+
+    @cached_property
+    def _space(self) -> Space:
+        return Space(self.spec)
 
 
 def _summaries(runs: np.ndarray) -> list[Summary]:
@@ -149,17 +200,22 @@ def read_runs(data: bytes, spec: Spec, reading: Reading, *, carry: bool = False)
     With ``carry``, the table may be from another question, and runs that don't apply are left.
     """
     require_importable(spec)
+    form, inputs, spec = RunForm.of(spec), [item.name for item in spec.inputs], as_tabled(spec)
     cells = Cells(data, spec, reading, signs_of_runs(spec, reading))
     layout = find_layout(cells)
     doubt_layout(cells, layout)
     rows = cells.begin(layout.numeric)
+    guessed = take_other_outcomes(cells, layout, but=inputs)
     results, errors, unfilled = _results(cells, layout, rows)
+    if not results["raw"][results["count"] > 0].all():
+        form.of_one_action.require_summaries()
+    outcomes = read_outcomes(cells, layout, rows, np.unique(results["row"][results["raw"]]))
     rows = rows[~np.isin(rows, unfilled)]
-    x = np.zeros((len(cells.table.rows), len(spec.inputs)))
+    x = np.zeros((len(cells.table.rows), cells.space.dimension))
     x[rows] = cells.states(rows, exact=True)
     actions = counts = None
     if "action" in layout.columns:
-        actions = _actions(cells, layout.columns["action"], rows)
+        actions = _actions(cells, layout, rows)
         results["action"] = actions[results["row"]]
     if carry:
         cells.blame(rows[~cells.space.feasible(x[rows])], Fault(0, "", OUTSIDE_CONSTRAINTS))
@@ -168,8 +224,12 @@ def read_runs(data: bytes, spec: Spec, reading: Reading, *, carry: bool = False)
     if not len(results) and not cells.receipt.left:
         raise InputError(f"no row has a result; fill in the column {value_title(spec)!r}")
     cells.receipt.unfilled_rows = len(unfilled)
-    cells.receipt.warnings += unlike_rows(cells, layout, results["row"], x, results["action"])
-    return RunTable(spec, cells.receipt, results, x, np.array(cells.table.rows), errors)
+    cells.receipt.warnings += unlike_rows(
+        cells, layout, results["row"], x, results["action"], guessed
+    )
+    return RunTable(
+        spec, cells.receipt, results, x, np.array(cells.table.rows), errors, form, outcomes
+    )
 
 
 def _results(
@@ -180,7 +240,7 @@ def _results(
     unit = cells.spec.outcome.unit if cells.spec.outcome else None
     trials, seeds = (_labels(cells, columns.get(name), name) for name in ("trial", "seed"))
     # R fills the empty cells of our own files with NA. In other files, that is a fault.
-    ours = {"trial", "seed", "error"} <= columns.keys()
+    ours = layout.is_ours
     parts = [np.empty(0, _RESULT)]
 
     def add(found: np.ndarray, **fields: Any) -> None:
@@ -258,10 +318,16 @@ def _summary(cells: Cells, layout: Layout, rows: np.ndarray, unit: str | None) -
     return {"count": count, "mean": mean, "variance": variance * (count if kind == "se" else 1)}
 
 
-def _actions(cells: Cells, place: int, rows: np.ndarray) -> np.ndarray:
+def _actions(cells: Cells, layout: Layout, rows: np.ndarray) -> np.ndarray:
     """The index of each row's action, for all of the table's rows."""
-    actions = np.full(len(cells.table.rows), -1)
+    actions, place = np.full(len(cells.table.rows), -1), layout.columns["action"]
+    if place in layout.levers.values():
+        actions[rows] = actions_by_levers(cells, layout, rows)
+        return actions
     actions[rows] = cells.choices(place, rows, cells.spec.action_names, "action of this job")
+    if layout.levers and list(layout.levers) == cells.spec.lever_names:
+        other = actions[rows] != actions_by_levers(cells, layout, rows)
+        cells.blame(rows[other], Fault(place, "the row's levers are those of another action"))
     for index, action in enumerate(cells.spec.actions):
         if action.constant is not None:
             problem = f"{action.name!r} is a constant: it has no runs"

@@ -20,8 +20,8 @@ _LONGEST = 300
 
 
 def own_title(spec: Spec, title: str) -> str:
-    """The title of one of our columns. It gives way, with a trailing _, to an input's name."""
-    taken = {name_key(item.name) for item in spec.inputs}
+    """The title of one of our columns. It gives way, with a trailing _, to an input or lever."""
+    taken = {name_key(item.name) for item in spec.inputs} | set(map(name_key, spec.lever_names))
     while name_key(title) in taken:
         title += "_"
     return title

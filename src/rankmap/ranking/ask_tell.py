@@ -5,11 +5,12 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, Generic, TypeVar
 
 from rankmap.ranking.errors import InputError
+from rankmap.ranking.problem.coherence import require_coherent
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Budget, Spec
 from rankmap.ranking.trials.ledger import Ledger
 from rankmap.ranking.trials.progress import Progress
-from rankmap.ranking.trials.trial import Observation, Outcome, Trial
+from rankmap.ranking.trials.trial import EVERY, Observation, Outcome, Trial
 
 CHECKPOINT_VERSION = 3
 
@@ -28,6 +29,7 @@ class AskTell(ABC, Generic[P]):
     def __init__(self, spec: Spec, clock: Callable[[], float]) -> None:
         if spec.missing:
             raise InputError(f"{', '.join(spec.missing)}: required, and the simulator brings none")
+        require_coherent(spec)
         self.spec, self.space = spec, Space(spec)
         self._ledger, self._clock = Ledger(spec), clock
         self._started: float | None = None
@@ -154,6 +156,6 @@ class AskTell(ABC, Generic[P]):
             cost=ledger.account.cost,
             trials=len(ledger.trials),
             failed=len(ledger.failures),
-            runs_by_action={name: told[name] for name in self.spec.action_names},
+            runs_by_action={name: told[name] + told[EVERY] for name in self.spec.action_names},
             **own,
         )

@@ -13,6 +13,7 @@ from rankmap.ranking.answer.explanation.worth import worth
 from rankmap.ranking.answer.measured import Checked, measured
 from rankmap.ranking.problem.spec import FEWEST_CHECK_RUNS, MAX_REPLICATES
 from rankmap.ranking.problem.weight import reference
+from rankmap.ranking.trials.forms import RunForm
 from rankmap.ranking.trials.ledger import Ledger
 from rankmap.ranking.trials.trial import Trial
 
@@ -45,7 +46,7 @@ class Check:
     def owed(self, ledger: Ledger) -> Trial | None:
         """The last trial, if the single action has yet to be run beside it."""
         last, single = self.trials(ledger)[-1:], ledger.actions[self.single]
-        if last and single.constant is None and last[0].action != single.name:
+        if last and single.constant is None and last[0].action not in (single.name, None):
             return last[0]
         return None
 
@@ -53,15 +54,14 @@ class Check:
         """The next trial, with ``left`` runs to spend. A pair begins with the map's action."""
         spec = policy.spec
         if last := self.owed(ledger):
-            return Proposal(policy.space.parse(last.x)[0], self.single, last.replicates, last.seed)
-        x, chosen, weights = _departures(policy, self.single)
-        rng = np.random.default_rng([spec.seed, ledger.last_id + 1])
-        state = rng.choice(len(x), p=weights / weights.sum())
-        action = chosen[state] if spec.actions[chosen[state]].constant is None else self.single
+            (x,) = policy.space.parse_runs(last.x)
+            return Proposal(x, self.single, last.replicates, last.seed)
+        x, chosen = self._drawn(policy, ledger.last_id + 1)
+        action = chosen if spec.actions[chosen].constant is None else self.single
         runs = ledger.account.budget.check or 0
         replicates = -(-runs // _MOST_TRIALS) if spec.replicates == "auto" else spec.replicates
         replicates = min(replicates, runs // FEWEST_CHECK_RUNS, left // 2, MAX_REPLICATES)
-        return Proposal(x[state], int(action), replicates)
+        return Proposal(x, action, replicates)
 
     def result(self, policy: Estimate, ledger: Ledger) -> Checked | None:
         """From the pairs that are whole so far. None while they are too few."""
@@ -70,12 +70,14 @@ class Check:
         constants = {a: own.constant for a, own in enumerate(ledger.actions)}
         told = [trial for trial in self.trials(ledger) if trial.id in ledger.results]
         means: dict[int, dict[int, float | None]] = defaultdict(constants.copy)
-        for trial in told:
-            means[trial.seed][policy.actions.index(trial.action)] = ledger.results[trial.id].mean
-        states = {trial.seed: trial.x for trial in told}
-        chosen = policy.best(policy.space.parse(list(states.values()))).tolist() if told else []
+        space, form, states = policy.space, RunForm.of(policy.spec), dict[int, np.ndarray]()
+        for trial in told:  # Of a whole pair, the first is the one that drew the state.
+            x = states.setdefault(trial.seed, self._state(policy, trial))
+            scored = form.scored(space.numbers(x[None]), trial.action, ledger.results[trial.id])
+            means[trial.seed] |= {policy.actions.index(a): own.mean for a, own in scored.items()}
+        chosen = policy.best(np.array(list(states.values()))).tolist() if told else []
         pairs = [
-            (means[seed][self.single], means[seed][action])
+            (means[seed][self.single], means[seed].get(action))
             for seed, action in zip(states, chosen, strict=True)
         ]
         if len(whole := [pair for pair in pairs if None not in pair]) < _FEWEST_PAIRS:
@@ -83,6 +85,19 @@ class Check:
         single, own = policy.spec.sign * np.transpose(np.array(whole))
         runs = sum(ledger.results[trial.id].count for trial in told)
         return measured(single, own, self.share, runs)
+
+    def _drawn(self, policy: Estimate, number: int) -> tuple[np.ndarray, int]:
+        """The state of the pair that begins with this trial, and the map's action there."""
+        x, chosen, weights = _departures(policy, self.single)
+        rng = np.random.default_rng([policy.spec.seed, number])
+        state = rng.choice(len(x), p=weights / weights.sum())
+        return x[state], int(chosen[state])
+
+    def _state(self, policy: Estimate, trial: Trial) -> np.ndarray:
+        """A trial lacks the inputs that aren't simulated, so those are drawn again."""
+        if policy.space.unsimulated.any():
+            return self._drawn(policy, trial.id)[0]
+        return np.asarray(policy.space.parse(trial.x)[0])
 
 
 def spent(ledger: Ledger, forgiven: int) -> int:
@@ -104,7 +119,7 @@ def spent(ledger: Ledger, forgiven: int) -> int:
 def _departures(policy: Estimate, single: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """States that the model has not seen, the map's actions there, and their weights under F.
 
-    A weight is 0 where the map takes the ``single`` action, or either of the two can't run.
+    A weight is 0 where the map takes the ``single`` action, or either of the two is ruled out.
     """
     rng = np.random.default_rng([policy.spec.seed, 0, 5])
     x, weights = reference(policy.spec, policy.space, _STATES, rng)

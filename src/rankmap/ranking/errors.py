@@ -16,6 +16,10 @@ class ConflictError(InputError):
     """A trial already has a different result."""
 
 
+class UnusableRunError(InputError):
+    """A run lacks something that the job needs. That is the simulator's doing, not the sender's."""
+
+
 class NoDataError(RankmapError):
     """There is no policy yet, because some action has no runs."""
 

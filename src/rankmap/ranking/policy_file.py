@@ -19,13 +19,14 @@ from rankmap.ranking.answer.measured import Checked
 from rankmap.ranking.answer.staged import StagedEstimate, Value
 from rankmap.ranking.answer.worlds import Worlds
 from rankmap.ranking.errors import InputError
+from rankmap.ranking.problem.quantities import Quantity, quantities
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Spec, without_check
 from rankmap.ranking.surrogate.data.sites import Sites
 from rankmap.ranking.surrogate.stored.current import StoredSurrogate
 
 _FORMAT = "rankmap-policy"
-_VERSION = 3
+_VERSION = 4
 
 # A multi-stage job's file is written and read after every stage, and only that stage is new.
 _STAGE_FILES: WeakKeyDictionary[Estimate, bytes] = WeakKeyDictionary()
@@ -36,7 +37,10 @@ def dumps(policy: Estimate | StagedEstimate) -> bytes:
     if isinstance(policy, StagedEstimate):
         return _staged_file(policy)
     stored = StoredSurrogate.of(policy.spec, policy.surrogate)
-    arrays = dict(stored.arrays)
+    shown = [name for name in policy.outcome_models if not policy.modelled(name)]
+    required = StoredSurrogate.of_several(policy.spec, "required", policy.required)
+    outcomes = StoredSurrogate.of_several(policy.spec, "outcomes", map(policy.outcome, shown))
+    arrays = stored.arrays | required.arrays | outcomes.arrays
     for action, (failed, aside) in enumerate(zip(policy.failed, policy.aside, strict=True)):
         arrays[f"{action}/failed"] = failed[: len(failed) - len(aside)]
         for name, own in (("sites", policy.sites[action]), ("aside", aside)):
@@ -54,6 +58,8 @@ def dumps(policy: Estimate | StagedEstimate) -> bytes:
         "checked": policy.checked and asdict(policy.checked),
         **stored.header,
     }
+    if policy.spec.objective:
+        header |= required.header | outcomes.header | {"shown": list(policy.outcome_models)}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("policy.json", json.dumps(header))
@@ -75,12 +81,24 @@ def loads(data: bytes) -> Estimate | StagedEstimate:
             return (_staged_policy if "stages" in header else _policy)(header, archive)
     except InputError:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        LookupError,
+        TypeError,
+        ValueError,
+        StopIteration,
+    ) as error:
         raise InputError(f"not a rankmap policy file, or a damaged one ({error})") from None
 
 
 def _version(policy: Estimate, stored: StoredSurrogate) -> int:
     """The oldest that chooses the same actions, so that old workers can follow a staged job."""
+    spec = policy.spec
+    only = spec.weight and spec.weight.only
+    if spec.objective or spec.all_actions or spec.lever_names or only or not spec.inputs:
+        return 4
     passes_over = any(map(len, policy.failed)) and not policy.first_release
     return max(stored.version, 2 if passes_over else 1, 3 if policy.worlds else 1)
 
@@ -102,9 +120,11 @@ def _policy(header: dict[str, Any], archive: zipfile.ZipFile) -> Estimate:
     aside = [as_sites(arrays.get(f"{a}/aside", arrays[f"{a}/sites"][:0])) for a in actions]
     failed = [arrays[f"{a}/failed"] for a in actions]
     history = [(runs, loss) for runs, loss in header["history"]]
+    stored, asked = StoredSurrogate(header, arrays), quantities(spec)
+    required = zip(stored.several("required"), asked[1:], strict=True)
     policy = Estimate(
         spec,
-        StoredSurrogate(header, arrays).surrogate(spec),
+        stored.surrogate(spec, *asked[:1]),
         sites,
         failed,
         aside,
@@ -112,7 +132,13 @@ def _policy(header: dict[str, Any], archive: zipfile.ZipFile) -> Estimate:
         header.get("first_release", True),
         Worlds(arrays["worlds"]) if "worlds" in arrays else None,
         header.get("repeats"),
+        [own.surrogate(spec, quantity) for own, quantity in required],
     )
+    others = iter(stored.several("outcomes"))
+    policy.outcome_models = {
+        name: policy.modelled(name) or next(others).surrogate(spec, Quantity.of_outcome(name))
+        for name in header.get("shown", ())
+    }
     policy.checked = Checked(**header["checked"]) if header.get("checked") else None
     policy.notes = tuple(header.get("notes", ()))
     return policy

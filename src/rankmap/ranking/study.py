@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -22,11 +22,13 @@ from rankmap.ranking.surrogate.method import Method
 from rankmap.ranking.surrogate.threads import one_blas_thread
 from rankmap.ranking.trials import lifecycle, stopping
 from rankmap.ranking.trials.account import Account
+from rankmap.ranking.trials.forms import RunForm
 from rankmap.ranking.trials.progress import CHECKING, FROM_IMPORTS, REASONS, Progress
 from rankmap.ranking.trials.trial import (
     Failure,
     Observation,
     Outcome,
+    Result,
     Summary,
     Trial,
     Withdrawal,
@@ -58,7 +60,7 @@ class Study(AskTell[Estimate]):
             raise InputError(
                 "design.acquisition: known-gap-ucb needs a bundled simulator's exact answer"
             )
-        self._truth = truth
+        self._truth, self.form = truth, RunForm.of(spec)
         self._beliefs, self._planner = Beliefs(spec, self.space, self._method), Planner()
         self._proposals: dict[int, Proposal] = {}
         """The pending trials, as an acquisition sees them."""
@@ -93,7 +95,13 @@ class Study(AskTell[Estimate]):
         return trials
 
     def tell(self, trial_id: int, values: Any = None, **summary: Any) -> None:
-        result = Summary.of(values, **summary)
+        self.accept(trial_id, self.read(trial_id, values, **summary)[0])
+
+    def read(self, trial_id: int, values: Any, **summary: Any) -> tuple[Result, np.ndarray | None]:
+        return self.form.result(self._ledger.trial(trial_id).x, values, **summary)
+
+    def accept(self, trial_id: int, result: Result) -> None:
+        """As ``tell``, for a result that has been ``read``."""
         match self._ledger.judge(trial_id, result):
             case "charge":
                 self.record(trial_id, result)
@@ -102,7 +110,7 @@ class Study(AskTell[Estimate]):
                 self.observe_all([Observation(trial.x, trial.action, result, trial.seed)])
                 self._ledger.late[trial_id] = result
 
-    def foresee(self, trial_id: int, outcome: Summary | Failure) -> str:
+    def foresee(self, trial_id: int, outcome: Result | Failure) -> str:
         """What telling it would do, in a receipt's words. It raises what telling would."""
         if isinstance(outcome, Failure):
             return "ignored" if self._ledger.result(trial_id) else "failed"
@@ -113,7 +121,8 @@ class Study(AskTell[Estimate]):
             self.record(trial_id, Failure(str(message)))
 
     def observe(self, x: State, action: str, values: Any = None, **summary: Any) -> None:
-        self.observe_all([Observation(x, action, Summary.of(values, **summary))])
+        result, _ = self.form.of_one_action.result(x, values, **summary)
+        self.observe_all([Observation(x, action, result)])
 
     def policy(self) -> Estimate:
         if self._final is None:
@@ -163,35 +172,35 @@ class Study(AskTell[Estimate]):
         self._ledger.record(trial_id, outcome)
         trial = self._ledger.trials[trial_id]
         if trial.kind == "check":
-            self._held_back += [trial] * isinstance(outcome, Summary)
+            self._held_back += [trial] * isinstance(outcome, Result)
             return
         self._final = None
         proposal = self._proposals.pop(trial_id, None) or self._proposal(trial)
-        if isinstance(outcome, Summary):
+        if isinstance(outcome, Result):
             self._learn_from_old_checks()
-            self._beliefs.add(proposal.x, proposal.action, outcome, proposal.seed)
+            self._believe(proposal.x, trial.action, outcome, trial.seed)
         if had_failed:
             self._locate_failures()
         elif isinstance(outcome, Failure) and trial_id > self._forgiven:
             failed = self._beliefs.failed
-            failed[proposal.action] = np.vstack([failed[proposal.action], proposal.x])
+            for action in self._actions_of(trial):
+                failed[action] = np.vstack([failed[action], proposal.x])
 
     def check(self, observations: list[Observation]) -> np.ndarray:
         """The observations' states, or an ``InputError``. It reads nothing that changes."""
         names = [self.spec.actions[action].name for action in self._beliefs.simulated]
-        for action in dict.fromkeys(observation.action for observation in observations):
+        for action in filter(None, dict.fromkeys(seen.action for seen in observations)):
             if action in self.spec.action_names and action not in names:
                 raise InputError(f"action: {action!r} is a known constant, so it takes no runs")
             if action not in names:
                 raise InputError(f"action: unknown name {action!r}; {suggestion(action, names)}")
-        return self.space.parse([observation.x for observation in observations], exact=True)
+        return self.space.parse_runs([observation.x for observation in observations], exact=True)
 
     def observe_all(self, observations: list[Observation]) -> None:
-        x, names = self.check(observations), self.spec.action_names
-        for seen, state in zip(observations, x, strict=True):
-            self._beliefs.add(state, names.index(seen.action), seen.summary, seen.seed)
+        for seen, state in zip(observations, self.check(observations), strict=True):
+            self._believe(state, seen.action, seen.result, seen.seed)
             self._observed_seeds.add(seen.seed)
-            self._observed_runs += seen.summary.count
+            self._observed_runs += seen.result.count
             self._final = None
 
     def snapshot(self) -> Estimate:
@@ -207,7 +216,8 @@ class Study(AskTell[Estimate]):
         if reason == "failures":
             trial = ledger.trials[max(ledger.failures)]
             said = ledger.failures[trial.id].message
-            where = "" if repr(trial.action) in said else f", {trial.action!r} at {trial.x}"
+            named = f"(seed {trial.seed})" in said or repr(trial.action) in said
+            where = "" if named else f", {trial.action or 'all actions'!r} at {trial.x}"
             message = f"{message} Last{where}: {said}"
         history = list(self._final.history if self._final else self._history)
         return self._progress(
@@ -281,15 +291,18 @@ class Study(AskTell[Estimate]):
         if not (self._check and self._check_wants_more):
             return None
         proposal = self._check.proposal(policy, self._ledger, self._check_runs_left)
-        (x,), name = self.space.states(proposal.x[None]), self.spec.action_names[proposal.action]
-        seed = proposal.seed or self._fresh_seed(number, proposal.x)
-        return self._enter(Trial(number, x, name, proposal.replicates, seed, kind="check"))
+        return self._enter(replace(self._trial(proposal), kind="check"))
+
+    def _believe(self, x: np.ndarray, action: str | None, result: Result, seed: int | None) -> None:
+        inputs = {} if isinstance(result, Summary) else self.space.numbers(x[None])
+        for name, summary in self.form.scored(inputs, action, result).items():
+            self._beliefs.add(x, self.spec.action_names.index(name), summary, seed)
 
     def _learn_from_old_checks(self) -> None:
         """A new result ends their map, and they are then runs like any other."""
         for trial in self._held_back:
-            old = self._proposal(trial)
-            self._beliefs.add(old.x, old.action, self._ledger.results[trial.id], old.seed)
+            x = self._proposal(trial).x
+            self._believe(x, trial.action, self._ledger.results[trial.id], trial.seed)
         self._held_back = []
 
     def _failing(self) -> bool:
@@ -304,10 +317,16 @@ class Study(AskTell[Estimate]):
 
     def _locate_failures(self) -> None:
         failed = [self._ledger.trials[i] for i in self._ledger.failures if i > self._forgiven]
+        runs = [(trial.x, self._actions_of(trial)) for trial in failed if trial.kind == "run"]
         self._beliefs.failed = [
-            self.space.parse([t.x for t in failed if (t.action, t.kind) == (name, "run")])
-            for name in self.spec.action_names
+            self.space.parse_runs([x for x, actions in runs if action in actions])
+            for action in range(len(self.spec.actions))
         ]
+
+    def _actions_of(self, trial: Trial) -> list[int]:
+        if trial.action is None:
+            return self._beliefs.simulated
+        return [self.spec.action_names.index(trial.action)]
 
     def _request(self) -> Request:
         account, budget = self._ledger.account, self.budget
@@ -345,17 +364,24 @@ class Study(AskTell[Estimate]):
     def _issue(self, proposal: Proposal) -> Trial | None:
         """Number a proposal, cut down to what the budget still allows."""
         names, account = self.spec.action_names, self._ledger.account
-        for name in (names[proposal.action], account.cheapest):
-            replicates = min(proposal.replicates, account.affordable(name))
-            if replicates >= 1:
-                number, action = self._ledger.last_id + 1, names.index(name)
-                (x,) = self.space.states(proposal.x[None])
-                shared = proposal.seed if action == proposal.action else None
-                seed = shared or self._fresh_seed(number, proposal.x)
-                trial = Trial(number, x, name, replicates, seed)
-                self._proposals[number] = self._proposal(trial)
-                return self._enter(trial)
-        return None
+        wanted = None if self.spec.all_actions else names[proposal.action]
+        if wanted and account.affordable(wanted) < 1 and wanted != account.cheapest:
+            wanted = account.cheapest
+            proposal = replace(proposal, action=names.index(wanted), seed=None)
+        if (replicates := min(proposal.replicates, account.affordable(wanted))) < 1:
+            return None
+        trial = self._trial(replace(proposal, replicates=replicates))
+        self._proposals[trial.id] = self._proposal(trial)
+        return self._enter(trial)
+
+    def _trial(self, proposal: Proposal) -> Trial:
+        number, action = self._ledger.last_id + 1, self.spec.actions[proposal.action]
+        (x,) = self.space.run_states(proposal.x[None])
+        seed = proposal.seed or self._fresh_seed(number, proposal.x)
+        if self.spec.all_actions:
+            return Trial(number, x, None, proposal.replicates, seed)
+        levers = action.levers and dict(action.levers)
+        return Trial(number, x, action.name, proposal.replicates, seed, levers=levers)
 
     def _fresh_seed(self, number: int, x: np.ndarray) -> int:
         """Imported runs may come from a job with this one's seed, and must not be repeated."""
@@ -368,5 +394,5 @@ class Study(AskTell[Estimate]):
             number += _SPARE_SEEDS
 
     def _proposal(self, trial: Trial) -> Proposal:
-        action = self.spec.action_names.index(trial.action)
-        return Proposal(self.space.parse(trial.x)[0], action, trial.replicates, trial.seed)
+        (x,), (action, *_) = self.space.parse_runs(trial.x), self._actions_of(trial)
+        return Proposal(x, action, trial.replicates, trial.seed)

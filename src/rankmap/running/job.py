@@ -105,6 +105,8 @@ def _finished(folder: JobFolder, spec: Spec, plan: FolderPlan) -> dict[str, Any]
     job, summary = plan.resumed, folder.summary()
     if job is None or job.state != "done" or summary is None or plan.record.job is None:
         return None
+    if plan.asks_anew:
+        return None
     expected = {
         "state": "done",
         "runs": job.runs,

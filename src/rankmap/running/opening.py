@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from rankmap.files import sources
 from rankmap.files.carrying import ANOTHER_SIMULATOR
+from rankmap.files.databases import StoredJob
 from rankmap.files.entries import Entry, count_runs
 from rankmap.files.repeats import screened
 from rankmap.ranking.problem.spec import Spec
@@ -53,6 +54,8 @@ def begun(
     with folder.opened() as database:
         if plan.resumed:
             job_id = plan.resumed.id
+            if plan.asks_anew:
+                _ask_anew(database, plan.resumed, spec, choices)
         else:
             folder.remember(plan.record.model_copy(update={"job": None}))
             with database.write() as store:
@@ -63,6 +66,13 @@ def begun(
             add_runs(database, job_id, [], plan.inherited)
             choices.say(f"Kept its {count_runs(plan.inherited):,} imported run(s), which all apply")
         yield database, job_id
+
+
+def _ask_anew(database: Database, stored: StoredJob, spec: Spec, choices: Choices) -> None:
+    with database.write() as store:
+        lifecycle.ask_anew(store, job := store.job(stored.id), spec)
+        store.save_job(job)
+    choices.say(f"Kept its {stored.runs + stored.observed_runs:,} run(s) for the new question")
 
 
 def add_runs(

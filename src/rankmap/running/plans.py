@@ -17,7 +17,7 @@ from rankmap.files.databases import StoredJob
 from rankmap.files.entries import Entry
 from rankmap.files.reading import Reading
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.problem.spec import Spec, simulated_part
 from rankmap.ranking.stages.importing import takes_imports
 from rankmap.running.changes import changes, spec_changes
 from rankmap.running.folder import RESULTS, JobFolder, Mix, Record
@@ -25,6 +25,8 @@ from rankmap.simulators import fingerprints
 from rankmap.simulators.definition import Definition
 
 _MOST_CHANGES = 8
+_QUESTION = ("objective", "goal", "outcome", "outcomes", "require", "certainty", "weight", "name")
+"""With the inputs that aren't simulated, these say what is asked of the runs."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,8 @@ class FolderPlan:
     resumed: StoredJob | None = None
     replaced: StoredJob | None = None
     inherited: list[Entry] = field(default_factory=list)
+    asks_anew: bool = False
+    """Whether the job that goes on has another question for its runs."""
 
 
 def plan_run(folder: JobFolder, spec: Spec, simulator: Simulator, choices: Choices) -> FolderPlan:
@@ -101,6 +105,8 @@ def plan_job(
     record = folder.record() or Record()
     if not (differences := spec_changes(job.spec, spec, ignoring)):
         return FolderPlan(record, resumed=job)
+    if _can_answer(folder, job, spec, ignoring):
+        return FolderPlan(record, resumed=job, asks_anew=True)
     same_simulator = not other_simulator(job.spec.simulator, spec.simulator)
     if same_simulator and not job.runs and takes_imports(job.spec) and takes_imports(spec):
         held = databases.stored_runs(folder.database, job)
@@ -108,6 +114,15 @@ def plan_job(
         if not receipt.left:
             return FolderPlan(record, replaced=job, inherited=entries)
     raise _another_job(folder, job, spec, differences, choices)
+
+
+def _can_answer(folder: JobFolder, job: StoredJob, spec: Spec, ignoring: Collection[str]) -> bool:
+    """Whether only the question has changed, and every run has what the new one needs."""
+    old, new = simulated_part(job.spec), simulated_part(spec)
+    if not (old.objective and new.objective) or spec_changes(old, new, [*_QUESTION, *ignoring]):
+        return False
+    held = databases.stored_runs(folder.database, job)
+    return not carried(held, job.spec, spec, keep_runs=True)[1].left
 
 
 def provenance(source: Any, simulator: Simulator, keep_runs: bool) -> tuple[Record, list[str]]:

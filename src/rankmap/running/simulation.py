@@ -9,6 +9,7 @@ from typing import Any
 
 from rankmap.ranking.errors import RankmapError
 from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.trials.outputs import Run
 from rankmap.ranking.trials.trial import Failure, Trial
 from rankmap.service.dispatch.supervisor import log_output
 from rankmap.simulators.definition import Definition
@@ -19,7 +20,7 @@ from rankmap.simulators.tasks import Task, Tasks
 TRY_SECONDS = 0.5
 """How long the start of the service waits for the first trials, which then go on beside it."""
 
-Outcome = list[float] | str
+Outcome = list[Run] | str
 """A trial's values, or its error."""
 
 

@@ -3,13 +3,14 @@
 from datetime import UTC, datetime
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from rankmap.files import receipts
 from rankmap.ranking.problem.spec import Budget
 from rankmap.ranking.trials.lifecycle import TrialState
-from rankmap.ranking.trials.trial import TrialKind
+from rankmap.ranking.trials.outputs import Outputs, Run
+from rankmap.ranking.trials.trial import EVERY, TrialKind
 from rankmap.service.store.records import JobRecord, JobState, TrialRecord, WorkerRecord, unpack
 from rankmap.views.facts import Facts
 
@@ -86,7 +87,9 @@ class JobStatus(Facts, Reply):
     @classmethod
     def of(cls, job: JobRecord, workers: list[WorkerRecord] | None = None) -> Self:
         shown = None if workers is None else [WorkerStatus.of(worker) for worker in workers]
-        parts = {"trials": vars(job), "workers": shown}
+        calls = (runs := dict(job.runs_by_action)).pop(EVERY, 0)
+        runs = {action: count + calls for action, count in runs.items()}
+        parts = {"trials": vars(job), "workers": shown, "runs_by_action": runs}
         return cls.model_validate({**job.progress, **vars(job), **parts})
 
 
@@ -101,7 +104,10 @@ class Lease(Reply):
 
     id: int
     x: dict[str, Any]
-    action: str
+    action: str | None
+    """Null if one call is to give all the actions."""
+    levers: dict[str, Any] | None = Field(None, exclude_if=lambda levers: levers is None)
+    """Only if the action is a mix of levers."""
     replicates: int
     seed: int
     stage: int | None = Field(None, exclude_if=lambda stage: stage is None)
@@ -114,6 +120,11 @@ class Lease(Reply):
     """When the trial may go to another worker, unless a heartbeat comes."""
     avoid: SkipJsonSchema[list[str]] = Field([], exclude_if=lambda nodes: not nodes)
     """Those of the ask's nodes that must not run it."""
+
+    @field_validator("action")
+    @classmethod
+    def _none_for_all(cls, action: str | None) -> str | None:
+        return None if action == EVERY else action
 
 
 class Leases(Reply):
@@ -133,12 +144,15 @@ class StoredTrial(Lease):
     count: int | None
     mean: float | None
     variance: float | None
-    values: list[float] | None
+    values: list[Run] | None
+    """One a run: a number, or an object by outcome or by action, which has no `mean`."""
     error: str | None
     """The latest, which a later attempt may have overcome."""
 
     @classmethod
     def of(cls, trial: TrialRecord) -> Self:
+        if isinstance(result := trial.result, Outputs):
+            return cls(**vars(trial), values=result.runs())
         values = unpack(trial.raw)
         return cls(**vars(trial), values=None if values is None else values.tolist())
 
@@ -186,7 +200,10 @@ class Released(Reply):
 
 
 class Classified(Reply):
-    action: str
+    action: str | None
+    """Null where none meets the requirements."""
+    levers: dict[str, Any] | None = None
+    """Those of that action. Like `feasible` and `outcomes`, it is absent unless the job has any."""
     expected_loss: float
     probability: dict[str, float]
     """Each action's chance of being the best."""
@@ -195,6 +212,10 @@ class Classified(Reply):
     """The uncertainty of each mean."""
     failure: dict[str, float] = {}
     """The chance that each action's simulator fails."""
+    feasible: dict[str, float] | None = None
+    """Each action's chance of meeting the requirements."""
+    outcomes: dict[str, dict[str, float | None]] | None = None
+    """By outcome, each action's mean."""
     columns: dict[str, str] | None = None
     """A table's columns that aren't inputs. Absent if it has none."""
 

@@ -40,8 +40,11 @@ class Ask(FromWorker):
 class Runs(Strict):
     """Raw values, or else their mean, sample variance and count."""
 
-    values: SkipValidation[list[float | None] | float | None] = None
-    """One number a run."""
+    values: SkipValidation[list[float | dict[str, Any] | None] | dict[str, Any] | float | None] = (
+        None
+    )
+    """One number a run. With an `objective`, one object of outcomes a run, or an object of lists.
+    With `all_actions`, an object that has either for each action."""
     mean: SkipValidation[float | None] = None
     variance: SkipValidation[float | None] = None
     """The sample variance of single runs, with count − 1 as its divisor."""
@@ -77,9 +80,10 @@ class Tell(Strict):
 class Observed(Runs):
     """Runs made elsewhere, at one state and action."""
 
-    x: SkipValidation[dict[str, float | str | bool]]
-    action: Name | Number
-    value: SkipValidation[float | None] = None
+    x: SkipValidation[dict[str, float | str | bool]] = Field(default_factory=dict)
+    action: Name | Number | dict[str, Any] | None = None
+    """A name, or an object of levers. With `all_actions` it may be left out."""
+    value: SkipValidation[float | dict[str, Any] | None] = None
     """A single run."""
     seed: SkipValidation[int | None] = None
     """Runs of different actions at one state and seed are taken to share their random numbers."""

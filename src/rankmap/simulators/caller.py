@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from rankmap.ranking.errors import InputError
+from rankmap.ranking.trials.outputs import Outputs
 from rankmap.simulators import signatures
 from rankmap.simulators.calls import Call
 from rankmap.simulators.definition import Definition
@@ -18,7 +20,12 @@ from rankmap.simulators.timeouts import time_limit
 
 _SIGNATURES = (
     "simulate(x, action, rng), which returns one number, or simulate(x, action, rng, n), which "
-    "returns n numbers. Any params follow as keywords."
+    "returns n numbers. Any params follow as keywords. If the job has an objective, a run is a "
+    "dict of outcomes."
+)
+_OF_ALL_ACTIONS = (
+    "simulate(x, rng), which returns {action: result}, since the job has all_actions; or "
+    "simulate(x, rng, n), with n results for each action. Any params follow as keywords."
 )
 
 
@@ -29,7 +36,7 @@ class _Seen:
     watch: GeneratorCheck
     n_counts_runs: bool = False
     wrapper_gives_fourth: bool = False
-    need_integers: set[str] = field(default_factory=set)
+    need_integers: set[str | None] = field(default_factory=set)
     """The actions for which its ``seed`` has refused a generator."""
 
 
@@ -47,21 +54,26 @@ class Caller:
         self._n_in_doubt = open_question and signatures.has_optional_n(function)
         self._n_by_name = "n" in signatures.parameters(function)
         self._seed = signatures.seed_parameter(function)
+        self._gives_all = signatures.gives_all_actions(function)
         key = (definition.folder, definition.python, definition.pickled)
         self._seen = _SEEN.get(key) or _SEEN.setdefault(key, _Seen(GeneratorCheck(function)))
 
     def __call__(self, call: Call) -> Any:
+        if self._gives_all and call.trial.action is not None:
+            raise wrong_signature(
+                "the function takes no action, so the job needs all_actions = true", _SIGNATURES
+            )
         if not self.vectorized:
-            return _well_formed(self._seeded(call, counted=False), 1, vectorized=False)
+            return _well_formed(self._seeded(call, counted=False), call, vectorized=False)
         if not self._seen.wrapper_gives_fourth:
             try:
-                return _well_formed(self._verified(call), call.count, vectorized=True)
+                return _well_formed(self._verified(call), call, vectorized=True)
             except SimulatorError as error:
                 wrapped = inspect.unwrap(self._function) is not self._function
                 if not (wrapped and isinstance(error.__cause__, TypeError)):
                     raise
         singles = (replace(call, first=call.first + run, count=1) for run in range(call.count))
-        values = [_well_formed(self._seeded(one, False), 1, vectorized=False) for one in singles]
+        values = [_well_formed(self._seeded(one, False), one, vectorized=False) for one in singles]
         self._seen.wrapper_gives_fourth = True
         return values
 
@@ -74,10 +86,10 @@ class Caller:
         if not self._n_in_doubt:
             return result
         if call.count == 1:
-            if self._seen.n_counts_runs or not _is_bare(result):
+            if self._seen.n_counts_runs or (call.form.is_plain and not _is_bare(result)):
                 return result
             evidence = self._seeded(replace(call, count=2), counted=True)
-        if _is_bare(evidence) or (hasattr(evidence, "__len__") and len(evidence) == 1):
+        if _is_one_run(evidence, call):
             raise wrong_signature(
                 "the function has an argument n, so it was asked for n runs at once, but it "
                 "returns one number. If n means something else, rename it, give it a value (in "
@@ -103,7 +115,9 @@ class Caller:
         return result
 
     def _called(self, call: Call, source: np.random.Generator | int, counted: bool) -> Any:
-        arguments: list[Any] = [dict(call.trial.x), call.trial.action]
+        trial = call.trial
+        action = dict(trial.levers) if trial.levers else trial.action
+        arguments: list[Any] = [dict(trial.x), *([] if action is None else [action])]
         keywords: dict[str, Any] = copy.deepcopy(self._params)
         if self._seed and self._seed.kind is self._seed.KEYWORD_ONLY:
             keywords["seed"] = source
@@ -118,17 +132,22 @@ class Caller:
                 return self._function(*arguments, **keywords)
         except TypeError as error:
             if signatures.is_wrong_call(error, self._function, arguments, keywords):
-                raise wrong_signature(f"it can't be called: {error}", _SIGNATURES) from error
+                raise wrong_signature(f"it can't be called: {error}", _expected(call)) from error
             raise
 
 
-def _well_formed(result: Any, count: int, vectorized: bool) -> Any:
+def _expected(call: Call) -> str:
+    return _OF_ALL_ACTIONS if call.trial.action is None else _SIGNATURES
+
+
+def _well_formed(result: Any, call: Call, vectorized: bool) -> Any:
     """Refuse what no simulator returns. Whether the numbers are finite is for the caller to see."""
     if result is None:
-        raise wrong_signature(f"{RETURNED_NONE}; is a `return` missing?", _SIGNATURES)
-    if isinstance(result, Mapping):
-        unusable = True
-    elif isinstance(result, tuple):
+        raise wrong_signature(f"{RETURNED_NONE}; is a `return` missing?", _expected(call))
+    if not call.form.is_plain or isinstance(result, Mapping):
+        return result  # The form reads it, and says what it lacks.
+    count = call.count
+    if isinstance(result, tuple):
         unusable = len(result) != count or any(np.size(np.asarray(v, object)) > 1 for v in result)
     elif isinstance(result, list) or getattr(result, "ndim", 0) == 1:
         unusable = not vectorized and len(result) > 1
@@ -138,6 +157,16 @@ def _well_formed(result: Any, count: int, vectorized: bool) -> Any:
         received = f"received the {type(result).__name__} {result!r:.60}"
         raise wrong_signature(f"expected {count} value(s) from one call, {received}", _SIGNATURES)
     return result
+
+
+def _is_one_run(result: Any, call: Call) -> bool:
+    if call.form.is_plain and not isinstance(result, Mapping):
+        return _is_bare(result) or (hasattr(result, "__len__") and len(result) == 1)
+    try:
+        runs = call.form.read(result)
+    except InputError:
+        return False  # Whoever reads the result will say why.
+    return (runs.count if isinstance(runs, Outputs) else len(runs)) == 1
 
 
 def _is_bare(result: Any) -> bool:

@@ -1,10 +1,11 @@
 """One call of a simulator, and its share of the trial's randomness."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from rankmap.ranking.problem.spec import MAX_SEED
+from rankmap.ranking.trials.forms import RunForm
 from rankmap.ranking.trials.trial import Trial
 
 # The modulus over the golden ratio, so that the seeds of a trial's runs lie far apart.
@@ -28,6 +29,7 @@ class Call:
     trial: Trial
     first: int
     count: int
+    form: RunForm = field(default_factory=RunForm)
 
     @property
     def seed(self) -> int:

@@ -40,17 +40,20 @@ def adapter(definition: Definition) -> Iterator[tuple[Callable[[Call], Any], boo
     yield partial(_run, definition, folder), is_vectorized(definition)
 
 
-def _run(definition: Definition, folder: Path, call: Call) -> list[float]:
+def _run(definition: Definition, folder: Path, call: Call) -> Any:
     trial = call.trial
     about = {"action": trial.action, "seed": call.seed, "replicates": call.count}
+    levers = trial.levers or {}
     with (
         tempfile.TemporaryDirectory(prefix="rankmap-run-", ignore_cleanup_errors=True) as scratch,
         tempfile.TemporaryFile() as stdout,
         tempfile.TemporaryFile() as stderr,
     ):
         request = Path(scratch, "trial.json")
-        request.write_text(json.dumps({"x": trial.x, **about, "params": definition.params}) + "\n")
-        values = trial.x | definition.params | about | {"json": str(request), "folder": str(folder)}
+        sent = {"x": trial.x, **about, "params": definition.params}
+        request.write_text(json.dumps(sent | ({"levers": levers} if levers else {})) + "\n")
+        paths = {"json": str(request), "folder": str(folder)}
+        values = trial.x | levers | definition.params | about | paths
         try:
             with request.open("rb") as stdin:
                 status = run_contained(
@@ -64,7 +67,7 @@ def _run(definition: Definition, folder: Path, call: Call) -> list[float]:
                 )
             if status != 0:
                 raise SimulatorError(exit_in_words(status))
-            return printed_values(_last_lines(stdout), call.count)
+            return printed_values(_last_lines(stdout), call.count, not call.form.is_plain)
         except subprocess.TimeoutExpired:
             problem = f"timed out after {definition.timeout:g} s"
         except (OSError, SimulatorError) as error:

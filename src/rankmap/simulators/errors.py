@@ -1,6 +1,7 @@
 """How a simulator fails."""
 
 from rankmap.ranking.errors import RankmapError
+from rankmap.ranking.trials.forms import LACKS, NO_OBJECTIVE
 from rankmap.ranking.trials.trial import Trial
 
 LONGEST_DETAIL = 1500
@@ -25,17 +26,19 @@ def in_every_run(problem: str, remedy: str) -> SimulatorError:
 
 def is_mistake(message: str) -> bool:
     """Whether a failure is of a function that is not written as a simulator must be."""
-    return SIGNATURE in message or _IN_EVERY_RUN in message
+    return any(sign in message for sign in (SIGNATURE, _IN_EVERY_RUN, LACKS, NO_OBJECTIVE))
 
 
 def is_hopeless(message: str | None, trials: int) -> bool:
     """Whether a job with no runs should stop, after so many trials that ended like this.
 
-    A function may give None in only a part of the space, so that takes several trials to tell.
+    A function may give None, or lack an outcome, in only a part of the space. That takes several
+    trials to tell, unless the outcome's name is plainly misspelt.
     """
     if message is None or not is_mistake(message):
         return False
-    return trials >= (MOST_NONES if RETURNED_NONE in message else 1)
+    may_be_local = RETURNED_NONE in message or (LACKS in message and "did you mean" not in message)
+    return trials >= (MOST_NONES if may_be_local else 1)
 
 
 def died(timeout: float | None) -> str:
@@ -48,7 +51,8 @@ def at_trial(trial: Trial, reason: object) -> str:
     """A failure's message, with what is needed to repeat it."""
     state = ", ".join(f"{name}={value!r}" for name, value in trial.x.items())
     if trial.stage is None:
-        where = f"for action {trial.action!r} at {state}"
+        where = f"for action {trial.action!r}" if trial.action else "for all actions"
+        where += f" at {state}" if state else ""
     elif trial.kind == "run":
         where = f"after action {trial.action!r} at stage {trial.stage}, {state}"
     else:

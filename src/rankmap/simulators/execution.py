@@ -5,12 +5,14 @@ from contextlib import AbstractContextManager, contextmanager
 from itertools import pairwise
 from typing import Any
 
-from rankmap.ranking.errors import InputError
-from rankmap.ranking.trials.trial import Trial, finite_values
+from rankmap.ranking.errors import InputError, UnusableRunError
+from rankmap.ranking.trials.forms import RunForm
+from rankmap.ranking.trials.outputs import Outputs, Run
+from rankmap.ranking.trials.trial import Trial
 from rankmap.simulators import command, python, signatures
 from rankmap.simulators.calls import Call
 from rankmap.simulators.definition import Definition
-from rankmap.simulators.errors import SimulatorError, at_trial
+from rankmap.simulators.errors import SimulatorError, at_trial, in_every_run
 from rankmap.simulators.problems import PROBLEMS
 
 Adapter = tuple[Callable[[Call], Any], bool]
@@ -23,19 +25,20 @@ def run_trial(
     start: int = 0,
     stop: int | None = None,
     patient: bool = False,
-) -> list[float]:
+    form: RunForm | None = None,
+) -> list[Run]:
     """The values of runs ``start`` to ``stop``, which don't depend on how the trial is split.
 
     If ``patient``, a simulator's server that is down is waited for.
     """
     stop = trial.replicates if stop is None else stop
-    values: list[float] = []
+    values: list[Run] = []
     try:
         with _adapter(definition, patient) as (make, vectorized):
             size = definition.block if vectorized else 1
             for first in range(start - start % size, stop, size):
-                call = Call(trial, first, min(size, trial.replicates - first))
-                values += _checked(make(call), call.count)[max(start - first, 0) : stop - first]
+                call = Call(trial, first, min(size, trial.replicates - first), form or RunForm())
+                values += _checked(make(call), call)[max(start - first, 0) : stop - first]
     except SimulatorError as error:
         raise SimulatorError(at_trial(trial, error)) from None
     return values
@@ -92,17 +95,31 @@ def _adapter(definition: Definition, patient: bool = False) -> AbstractContextMa
 def _bundled(definition: Definition) -> Iterator[Adapter]:
     problem = PROBLEMS[str(definition.bundled)]
     simulate = problem.simulate(problem.params.parse(definition.params))
-    yield lambda call: simulate(call.trial.x, call.trial.action, call.generator(), call.count), True
+    yield (
+        lambda call: simulate(call.trial.x, str(call.trial.action), call.generator(), call.count),
+        True,
+    )
 
 
-def _checked(result: Any, count: int) -> list[float]:
-    if getattr(result, "shape", None) in ((count, 1), (1, count)):
+def _checked(result: Any, call: Call) -> list[Run]:
+    count, form = call.count, call.form
+    if getattr(result, "shape", None) in ((count, 1), (1, count)) and hasattr(result, "reshape"):
         result = result.reshape(count)
     try:
-        values = finite_values(result)
+        if isinstance(read := form.read(result), Outputs):
+            form.check(call.trial.x, read)
     except InputError as error:
-        problem = str(error).removeprefix("values[0]: ") if count == 1 else error
-        raise SimulatorError(f"its result is unusable: {problem}") from None
-    if len(values) != count:
-        raise SimulatorError(f"expected {count} value(s) from one call, received {len(values)}")
-    return values.tolist()
+        problem = str(error).replace("values[0]: ", "", count == 1)
+        local = form.is_plain or isinstance(error, UnusableRunError)
+        raise _failure(f"its result is unusable: {problem}", local) from None
+    runs = read.runs() if isinstance(read, Outputs) else read.tolist()
+    if len(runs) != count:
+        problem = f"expected {count} value(s) from one call, received {len(runs)}"
+        raise _failure(problem, form.is_plain)
+    return runs
+
+
+def _failure(problem: str, may_be_local: bool) -> SimulatorError:
+    if may_be_local:
+        return SimulatorError(problem)
+    return in_every_run(problem, "the simulator must give what the job asks of a run")

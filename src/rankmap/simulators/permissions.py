@@ -12,7 +12,8 @@ from collections.abc import Mapping
 from pydantic import JsonValue
 
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.problem.spec import Input, Spec
+from rankmap.ranking.problem.levers import mix_name
+from rankmap.ranking.problem.spec import Action, Input, Spec, simulated_part
 from rankmap.simulators.command import TRIAL_PLACEHOLDERS
 from rankmap.simulators.definition import Definition, Limit
 
@@ -80,23 +81,50 @@ def check_job(definition: Definition, brought: Spec, spec: Spec) -> None:
         raise InputError(
             "stages: this simulator has no step function; a multi-stage job needs one in Python"
         )
+    if spec.all_actions and (definition.bundled or definition.umbridge):
+        raise InputError("all_actions: this simulator gives one action a call")
+    brought, spec = simulated_part(brought), simulated_part(spec)
     staged = spec.stages or brought.stages  # A step function is called with every action.
     for index, action in enumerate(spec.actions):
-        if (action.constant is not None and not staged) or action.name in brought.action_names:
+        if action.constant is not None and not staged:
+            continue
+        if action.name in brought.action_names:
+            if action.levers not in (None, own := brought.action(action.name).levers):
+                raise InputError(f"actions[{index}].levers: expected {own}, as the simulator has")
             continue
         if brought.actions:
             raise InputError(
                 f"actions[{index}]: the simulator has no action {action.name!r}; "
                 + suggestion(action.name, brought.action_names)
             )
-        _require_plain(definition, f"actions[{index}]", action.name)
+        _check_free_action(definition, f"actions[{index}]", action)
     if brought.inputs and spec.inputs:
         # A bundled problem refuses impossible states itself, so its box is only a default.
         bounded = "inputs" in definition.spec
         _check_declared_inputs(spec.inputs, {item.name: item for item in brought.inputs}, bounded)
     else:
         _check_free_inputs(definition, spec.inputs)
-    _check_placeholders(definition, [item.name for item in spec.inputs or brought.inputs])
+    names = [item.name for item in spec.inputs or brought.inputs]
+    if not (spec.all_actions or brought.all_actions):
+        names += spec.lever_names or brought.lever_names
+    elif "action" in definition.placeholders:
+        raise InputError("the simulator's command has {action}, but with all_actions it gets none")
+    _check_placeholders(definition, names)
+
+
+def _check_free_action(definition: Definition, field: str, action: Action) -> None:
+    if action.levers and definition.umbridge:
+        raise InputError(
+            f"{field}: levers go into a UM-Bridge model's config, so the simulator's own "
+            "definition must list them"
+        )
+    for name, level in (action.levers or {}).items():
+        _require_plain(definition, f"{field}.levers", name)
+        if isinstance(level, str) or (level < 0 and name in definition.placeholders):
+            _require_plain(definition, f"{field}.levers.{name}", str(level))
+    # The name of a mix has spaces, but is made of those words alone.
+    if action.name != mix_name(action.levers or {}) or "action" in definition.placeholders:
+        _require_plain(definition, field, action.name)
 
 
 def _require_plain(definition: Definition, field: str, text: str) -> None:

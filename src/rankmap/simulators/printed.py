@@ -2,6 +2,7 @@
 
 import json
 import re
+from numbers import Real
 from typing import Any
 
 from rankmap.simulators.errors import SimulatorError, ending
@@ -13,11 +14,19 @@ _WITH_COMMA = re.compile(
 _WITH_SPACES = re.compile(r"[-+]?\d{1,3}( \d{3})+(\.\d+)?")
 
 
-def printed_values(output: str, count: int) -> Any:
-    """JSON, or ``count`` numbers on the last lines. What comes before is the program's own log."""
+def printed_values(output: str, count: int, named: bool = False) -> Any:
+    """JSON, or ``count`` numbers on the last lines. What comes before is the program's own log.
+
+    If the job's runs are ``named``, by outcome or by action, each of those lines may be an object.
+    """
     lines = [line for line in output.splitlines() if line.strip()]
-    for text in (output, *lines[-1:]):
-        if (values := _from_json(text)) is not None:
+    if named and count > 1 and [line[:1] for line in lines[-count:]] == ["{"] * count:
+        runs = [_from_json(line, named) for line in lines[-count:]]
+        if all(isinstance(run, dict) for run in runs):
+            return runs
+    _, opening, indented = output.rpartition("\n{")
+    for text in (output, *lines[-1:], opening + indented):
+        if (values := _from_json(text, named)) is not None:
             return values
     rows: list[list[float]] = []  # The last line comes first.
     for line in reversed(lines[-count:]):
@@ -61,7 +70,7 @@ def _doubtful_comma(lines: list[str]) -> str | None:
     return None
 
 
-def _from_json(text: str) -> Any:
+def _from_json(text: str, named: bool) -> Any:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError):
@@ -69,6 +78,10 @@ def _from_json(text: str) -> Any:
     if isinstance(document, dict):
         if document.get("error"):
             raise SimulatorError(ending(str(document["error"])))
+        document.pop("error", None)
+        one_of_several = named and len(document) > 1 and isinstance(document.get("value"), Real)
+        if one_of_several or not document.keys() & {"values", "value"}:
+            return document or None
         return document.get("values", document.get("value"))
     return document if isinstance(document, list) else None
 

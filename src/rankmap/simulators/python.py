@@ -28,6 +28,7 @@ from rankmap.simulators.errors import (
 )
 from rankmap.simulators.folders import entered
 from rankmap.simulators.signatures import (
+    gives_all_actions,
     has_optional_n,
     takes_count,
 )
@@ -45,7 +46,9 @@ def from_callable(function: Any) -> Definition:
         ) from None
     sure = callable(function) and not has_optional_n(function)
     vectorized = takes_count(function) if sure else None
-    return Definition(pickled=pickled, folder=str(_import_root(function)), vectorized=vectorized)
+    brought = {"all_actions": True} if gives_all_actions(function) else {}
+    folder = str(_import_root(function))
+    return Definition(pickled=pickled, folder=folder, vectorized=vectorized, spec=brought)
 
 
 @contextmanager

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from rankmap.ranking.errors import InputError, suggestion
+from rankmap.ranking.problem.coherence import require_coherent
 from rankmap.ranking.problem.schema import Strict
 from rankmap.ranking.problem.spec import SimulatorChoice, Spec
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.permissions import check_job, checked_params, settable
 from rankmap.simulators.problems import PROBLEMS
+from rankmap.simulators.signatures import is_known_to_give_all_actions
 
 LOCAL = "local"
 """The name of a simulator that a job defines for itself."""
@@ -50,12 +52,13 @@ class Registry:
                 f"{spec.simulator.name!r} brings none"
             )
         check_job(definition, brought, spec)
-        return Spec.parse(_merged(brought, spec))
+        require_coherent(whole := Spec.parse(_merged(brought, spec)))
+        return whole
 
     def truth(self, spec: Spec) -> Callable[[np.ndarray], np.ndarray] | None:
         """The exact means [n, L] at states [n, d] of a completed spec, where they are known."""
         definition = self.definition(spec)
-        if definition is None or definition.bundled is None:
+        if definition is None or definition.bundled is None or spec.objective:
             return None
         if (exact := PROBLEMS[definition.bundled].truth(_problem_params(definition))) is None:
             return None
@@ -110,16 +113,18 @@ def _problem_params(definition: Definition) -> Strict:
 
 
 def _brought(definition: Definition, preset: str) -> Spec:
-    if definition.bundled is None:
-        return definition.brought()
-    own = PROBLEMS[definition.bundled].spec(_problem_params(definition), preset)
+    own = {"all_actions": True} if is_known_to_give_all_actions(definition) else {}
+    if definition.bundled:
+        own = PROBLEMS[definition.bundled].spec(_problem_params(definition), preset)
     return definition.model_copy(update={"spec": own | definition.spec}).brought()
 
 
 def _merged(brought: Spec, spec: Spec) -> dict[str, Any]:
     """The job's own fields laid over the simulator's."""
     base = brought.model_dump(exclude_unset=True)
-    given = spec.model_dump(exclude_unset=True, exclude=set(spec.missing))
+    given = spec.model_dump(
+        exclude_unset=True, exclude={*spec.missing, *["inputs"] * (not spec.inputs)}
+    )
     merged = base | given
     merged["design"] = base.get("design", {}) | given.get("design", {})
     if brought.stages:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from rankmap.ranking.errors import RankmapError
+from rankmap.ranking.trials.outputs import Run
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import SimulatorError, at_trial, died
 from rankmap.simulators.execution import check
@@ -42,7 +43,7 @@ class Runner:
         """Raise ``SimulatorError`` if the simulator can't be loaded."""
         self._call(None)
 
-    def run(self, task: Task) -> list[float]:
+    def run(self, task: Task) -> list[Run]:
         return list(self._call(task))
 
     def abort(self) -> None:

@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from rankmap.simulators.definition import Definition
+from rankmap.simulators.imports import module_files
+
+_SOURCES = {"rng", "seed", "generator", "random_state"}
 
 
 def _signature(function: Any) -> inspect.Signature:
@@ -40,42 +43,65 @@ def is_wrong_call(
     return False
 
 
-def seed_parameter(function: Any) -> inspect.Parameter | None:
-    """The third parameter, if it is called ``seed``."""
+def _every(function: Any) -> list[inspect.Parameter]:
     try:
-        third = list(_signature(function).parameters.values())[2]
-    except (TypeError, ValueError, IndexError):
-        return None
-    return third if third.name == "seed" else None
+        return list(_signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return []
+
+
+def _source_place(names: list[str]) -> int:
+    """That of ``rng`` among the parameters: after ``action``, unless there is none."""
+    return 1 if _SOURCES.intersection(names[1:2]) else 2
+
+
+def gives_all_actions(function: Any) -> bool:
+    """Whether it is ``simulate(x, rng)``, with no action."""
+    names = [own.name for own in _every(function)]
+    return not hasattr(function, "step") and _source_place(names) == 1
+
+
+def is_known_to_give_all_actions(definition: Definition) -> bool:
+    """The same, as far as can be told without running user code."""
+    return _source_place(_written_parameters(definition) or []) == 1
+
+
+def seed_parameter(function: Any) -> inspect.Parameter | None:
+    """The parameter in the place of ``rng``, if it is called ``seed``."""
+    source = _every(function)[1 if gives_all_actions(function) else 2 :][:1]
+    return next((own for own in source if own.name == "seed"), None)
 
 
 def is_known_scalar(definition: Definition) -> bool:
     """Whether a call surely makes one run, as far as can be told without running user code."""
     if definition.vectorized is not None:
         return not definition.vectorized
+    names = _written_parameters(definition)
+    return names is not None and set(names[_source_place(names) + 1 :]) <= set(definition.params)
+
+
+def _written_parameters(definition: Definition) -> list[str] | None:
     source, _, name = (definition.python or "").rpartition(":")
-    return _defined_as_scalar(Path(definition.folder or ".", source), name, (*definition.params,))
+    folder = Path(definition.folder or ".")
+    files = [folder / source] if source.endswith(".py") else [*module_files(source, [folder])][-1:]
+    try:
+        return _defined(files[0], files[0].stat().st_mtime_ns, name) if files else None
+    except (OSError, SyntaxError, ValueError):
+        return None
 
 
 @functools.lru_cache(maxsize=64)
-def _defined_as_scalar(file: Path, name: str, params: tuple[str, ...]) -> bool:
-    try:
-        body = ast.parse(file.read_bytes()).body
-    except (OSError, SyntaxError, ValueError):
-        return False
-    for node in body:
+def _defined(file: Path, modified: int, name: str) -> list[str] | None:
+    for node in ast.parse(file.read_bytes()).body:
         if isinstance(node, ast.FunctionDef) and node.name == name:
-            rest = [*node.args.posonlyargs, *node.args.args, *node.args.kwonlyargs][3:]
-            return all(argument.arg in params for argument in rest)
-    return False
+            every = [*node.args.posonlyargs, *node.args.args, *node.args.kwonlyargs]
+            return [argument.arg for argument in every]
+    return None
 
 
 def parameters(function: Any) -> dict[str, inspect.Parameter]:
-    """The named parameters after ``x``, ``action`` and ``rng``."""
-    try:
-        rest = list(_signature(function).parameters.values())[3:]
-    except (TypeError, ValueError):
-        return {}
+    """The named parameters after ``rng``."""
+    rest = _every(function)[2 if gives_all_actions(function) else 3 :]
     given = function.keywords if isinstance(function, functools.partial) else {}
     named = (p for p in rest if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD))
     return {p.name: p for p in named if p.name not in given}

@@ -43,7 +43,7 @@ def _run(process: Process, trial: Trial, plan: Plan, space: Space) -> np.ndarray
     if trial.kind == "value":
         return process.values(trial.replicates, trial.seed)
     assert trial.stage is not None
-    action, baseline = names.index(trial.action), names.index(baseline_of(plan.spec))
+    action, baseline = names.index(str(trial.action)), names.index(baseline_of(plan.spec))
     (state,) = space.parse(trial.x)
     return process.advantage(trial.stage, state, action, baseline, trial.replicates, trial.seed)
 

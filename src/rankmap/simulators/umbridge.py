@@ -1,7 +1,7 @@
 """A UM-Bridge server (protocol 1.0) as a simulator.
 
-Numeric inputs fill the model's input vectors in order. The action, the seed, params and
-categorical inputs go in its ``config``.
+Numeric inputs fill the model's input vectors in order. The action, the seed, params, levers
+and categorical inputs go in its ``config``. The job's ``outcomes`` name its outputs, in order.
 """
 
 import functools
@@ -19,7 +19,7 @@ import tenacity
 from rankmap.simulators import waiting
 from rankmap.simulators.calls import Call
 from rankmap.simulators.definition import Definition
-from rankmap.simulators.errors import SimulatorError, ending
+from rankmap.simulators.errors import SimulatorError, ending, in_every_run
 
 _CONNECT_SECONDS = 10
 _MOST_DROPS = 3
@@ -48,13 +48,15 @@ def adapter(definition: Definition, patient: bool) -> Iterator[tuple[Callable[[C
     send = functools.partial(_outlasting if patient else _request, definition)
     name = _model_name(definition, send("/Info", "models"))
     model = json.dumps([definition.umbridge, name, definition.params])
-    declared = definition.brought().inputs
+    declared = [item for item in definition.brought().inputs if item.simulated]
     categorical = [item.name for item in declared if item.values]
 
     def make(call: Call) -> Any:
         x = call.trial.x
         numbers = [x[key] for key in [i.name for i in declared] or x if key not in categorical]
-        config = {key: x[key] for key in categorical} | definition.params
+        config = (
+            {key: x[key] for key in categorical} | (call.trial.levers or {}) | definition.params
+        )
         config |= {definition.action_key: call.trial.action, definition.seed_key: call.seed}
         request = {"name": name, "config": config}
         # Sizes are kept only after a success, since a mended server may have others.
@@ -68,7 +70,7 @@ def adapter(definition: Definition, patient: bool) -> Iterator[tuple[Callable[[C
         vectors = [list(islice(remaining, size)) for size in sizes]
         outputs = send("/Evaluate", "output", request | {"input": vectors})
         _sizes[model] = sizes
-        return _result(outputs, definition.output)
+        return _result(outputs, definition.output, call.form.declared)
 
     yield make, False
 
@@ -79,12 +81,19 @@ def _model_name(definition: Definition, models: list[Any]) -> str:
     raise SimulatorError(f"the UM-Bridge server has the models {models}; set model to one of them")
 
 
-def _result(outputs: list[Any], index: int | None) -> Any:
+def _result(outputs: list[Any], index: int | None, names: tuple[str, ...]) -> Any:
     numbers = [n for vector in outputs for n in (vector if isinstance(vector, list) else [vector])]
+    if names and index is None:
+        if len(numbers) != len(names):
+            problem = (
+                f"the model gave {len(numbers)} numbers, and the job has {len(names)} outcomes"
+            )
+            raise in_every_run(problem, "list one under `outcomes` for each number, in their order")
+        return dict(zip(names, numbers, strict=True))
     if (index is None and len(numbers) != 1) or (index or 0) >= len(numbers):
         raise SimulatorError(
             f"the model gave {len(numbers)} numbers; set output to the position of the result, "
-            "counting from 0"
+            "counting from 0, or name them all under `outcomes`"
         )
     return numbers[index or 0]
 

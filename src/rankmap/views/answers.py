@@ -1,17 +1,16 @@
 """The answer that users hold: the arrays, and the same as a table."""
 
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from rankmap.files.answers import BY_ACTION, answer_header, answer_rows
+from rankmap.files.answers import answer_header, answer_rows, chosen_outcomes, fields_of, levers_of
 from rankmap.ranking.answer import estimate
-from rankmap.ranking.answer.estimate import Estimate
-from rankmap.ranking.problem.space import Space
-from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.answer.estimate import NONE, Estimate
 from rankmap.views.display import Shown, aligned, table
 from rankmap.views.frames import frame
-from rankmap.views.wording import amount, input_value, percent
+from rankmap.views.wording import NO_ACTION, amount, input_value, outcome_amount, percent
 
 _SHOWN = 20
 _NEVER_SURE = 0.9999
@@ -22,8 +21,7 @@ _SLIGHT = 1e-4
 class Answer(Shown, estimate.Answer):
     """What a policy says about n states. Columns follow the spec's order of actions."""
 
-    _spec: Spec
-    _space: Space
+    _policy: Estimate
     _x: np.ndarray
     _index: Any
 
@@ -32,37 +30,66 @@ class Answer(Shown, estimate.Answer):
         x = policy.space.parse(points)
         answer = cls(**vars(policy.answer(x)))
         index = getattr(points, "index", None) if hasattr(points, "columns") else None
-        vars(answer).update(_spec=policy.spec, _space=policy.space, _x=x, _index=index)
+        vars(answer).update(_policy=policy, _x=x, _index=index)
         return answer
+
+    @cached_property
+    def outcomes(self) -> dict[str, np.ndarray]:
+        """By outcome, [n, L] each action's mean, or NaN if the action has never given it."""
+        return self._policy.outcome_means(self._x)
+
+    @property
+    def levers(self) -> list[dict[str, Any] | None]:
+        """[n] those of the chosen action, if it is a mix."""
+        return levers_of(self._policy, self.action)
 
     def to_frame(self) -> Any:
         """A pandas table with a row for each state. If they came as one, it has the same index."""
-        rows = answer_rows(self._space, self._x, self, BY_ACTION)
-        return frame(answer_header(self._spec, BY_ACTION), rows, self._index)
+        fields = fields_of(self._policy, every=True)
+        rows = answer_rows(self._policy, self._x, self, fields)
+        return frame(answer_header(self._policy, fields), rows, self._index)
 
     def __str__(self) -> str:
-        return "\n".join([aligned(self._rows()), *self._rest()])
+        return "\n".join([aligned(self._cells()), *the_rest(len(self._x), _SHOWN)])
 
     def _html(self) -> list[str]:
-        return [table(self._rows()), *self._rest()]
+        return [table(self._cells()), *the_rest(len(self._x), _SHOWN)]
 
-    def _rows(self) -> list[list[str]]:
-        failing = bool(self.failure[:_SHOWN].any())
-        rows = [[*self._space.names, "choose", "chance best", "expected loss", "chance it fails"]]
-        for i, state in enumerate(self._space.states(self._x[:_SHOWN])):
-            chosen = self._spec.action_names.index(self.action[i])
-            slight = self.expected_loss[i] <= _SLIGHT * self.sd[i].max()
-            rows.append(
-                [
-                    *map(input_value, self._space.inputs, state.values()),
-                    self.action[i],
-                    percent(min(self.probability[i, chosen], _NEVER_SURE)),
-                    "next to none" if slight else amount(self._spec, self.expected_loss[i]),
-                    percent(self.failure[i, chosen]),
-                ]
-            )
-        return rows if failing else [row[:-1] for row in rows]
+    def _cells(self) -> list[list[str]]:
+        return in_words(self._policy, self._x[:_SHOWN])
 
-    def _rest(self) -> list[str]:
-        more = len(self._x) - _SHOWN
-        return [f"… and {more:,} more. to_frame() has them all."] if more > 0 else []
+
+def in_words(policy: Estimate, x: np.ndarray) -> list[list[str]]:
+    """A header, and a row for each state."""
+    answer, spec, space = policy.answer(x), policy.spec, policy.space
+    chosen = policy.indices(answer.action)
+    some, cells = chosen != NONE, (np.arange(len(x)), chosen)
+
+    def chances(table: np.ndarray, most: float = 1.0) -> list[str]:
+        return [
+            percent(min(p, most)) * own for p, own in zip(table[cells], some.tolist(), strict=True)
+        ]
+
+    slight = answer.expected_loss <= _SLIGHT * answer.sd.max(axis=1)
+    losses = np.where(slight, "next to none", [amount(spec, loss) for loss in answer.expected_loss])
+    columns = [
+        (item.name, [input_value(item, value) for value in space.values(j, x[:, j])])
+        for j, item in enumerate(spec.inputs)
+    ]
+    columns += [
+        ("choose", [name or NO_ACTION for name in answer.action]),
+        ("chance best", chances(answer.probability, _NEVER_SURE)),
+        ("expected loss", np.where(some, losses, "").tolist()),
+    ]
+    if policy.required:
+        columns.append(("meets requirements", chances(answer.feasible, _NEVER_SURE)))
+    if answer.failure.any():
+        columns.append(("chance it fails", chances(answer.failure)))
+    for name, means in chosen_outcomes(policy, x, answer.action).items():
+        columns.append((name, ["" if m is None else outcome_amount(spec, name, m) for m in means]))
+    return [list(row) for row in zip(*([title, *own] for title, own in columns), strict=True)]
+
+
+def the_rest(count: int, shown: int) -> list[str]:
+    more = count - shown
+    return [f"… and {more:,} more. to_frame() has them all."] if more > 0 else []

@@ -8,6 +8,7 @@ from rankmap.ranking.answer.estimate import Estimate
 from rankmap.ranking.answer.explanation import comparison
 from rankmap.ranking.answer.explanation.comparison import Compared
 from rankmap.ranking.errors import InputError
+from rankmap.ranking.problem.levers import mix_name
 from rankmap.ranking.problem.spec import action_name
 from rankmap.views.display import Shown, aligned, table
 from rankmap.views.frames import frame
@@ -20,7 +21,7 @@ class Comparison(Shown, Mapping[str, Compared]):
     def __init__(self, policy: Estimate, baseline: Any = None, at: Any = None) -> None:
         index, self._policy = comparison.baseline_index(policy, baseline), policy
         self.baseline, self.at = policy.actions[index], None
-        if at is None:
+        if at is None and policy.space.names:
             rows = comparison.over_f(policy, index)
         elif len(x := policy.space.parse(at)) == 1:
             rows, (self.at,) = comparison.at_state(policy, index, x), policy.space.states(x)
@@ -29,7 +30,8 @@ class Comparison(Shown, Mapping[str, Compared]):
         self._rows = dict(zip(policy.actions, rows, strict=True))
 
     def __getitem__(self, action: Any) -> Compared:
-        return self._rows[action_name(action)]
+        named = mix_name(action) if isinstance(action, Mapping) else action_name(action)
+        return self._rows[named]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._rows)
@@ -70,12 +72,14 @@ class Comparison(Shown, Mapping[str, Compared]):
         return cells
 
     def caption(self) -> str:
-        policy, where = self._policy, "averaged over the states"
-        if self.at is not None:
+        policy, where = self._policy, ", averaged over the states" * (self.at is None)
+        if self.at:
             values = map(input_value, policy.space.inputs, self.at.values())
-            where = "at " + listed([f"{n} = {v}" for n, v in zip(self.at, values, strict=True)])
+            where = ", at " + listed([f"{n} = {v}" for n, v in zip(self.at, values, strict=True)])
         unit = f" in {unit}" if (unit := outcome_unit(policy.spec)) else ""
-        text = f"Means{unit}, {where}. {better(policy.spec).capitalize()} is better."
+        text = f"Means{unit}{where}. {better(policy.spec).capitalize()} is better."
+        if policy.required:
+            text += " They include where an action breaks the requirements."
         if any(map(len, policy.failed)):
             text += " Where an action fails, its mean is carried over from where it runs."
         return text

@@ -20,9 +20,13 @@ class Facts(BaseModel):
     expected_loss: float | None = None
     """The model's estimate of the cost of following the policy; null before the first fit."""
     loss_bound: float | None = None
-    """A 95% upper bound on that cost. Like the next ten, a status has it once its job ends."""
+    """A 95% upper bound on that cost. Like the next twelve, a status has it once its job ends."""
     error_probability: float | None = None
     """The chance of a wrong choice."""
+    violation_probability: float | None = None
+    """The chance that the chosen action breaks a requirement; null if there are none."""
+    outcomes: dict[str, float] | None = None
+    """Each outcome's mean if the map is followed; null if a run is one number."""
     gain: float | None = None
     """What following the map saves over the best single action."""
     gain_interval: list[float] | None = None
@@ -83,7 +87,7 @@ def _evaluated(policy: "Estimate | StagedEstimate") -> dict[str, Any]:
     from rankmap.ranking.answer.estimate import Estimate
     from rankmap.ranking.answer.explanation.comparison import gain_interval
     from rankmap.ranking.answer.explanation.importance import importance_by_name
-    from rankmap.ranking.answer.explanation.worth import gain, runs_to_halve, worth
+    from rankmap.ranking.answer.explanation.worth import gain, outcomes_of_map, runs_to_halve, worth
     from rankmap.views.comparisons import Comparison
     from rankmap.views.findings import disputed, findings
 
@@ -97,6 +101,8 @@ def _evaluated(policy: "Estimate | StagedEstimate") -> dict[str, Any]:
     }
     if isinstance(policy, Estimate):
         fields["error_probability"] = policy.error_probability
+        fields["violation_probability"] = policy.violation_probability if policy.required else None
+        fields["outcomes"] = outcomes_of_map(policy) or None
         fields["best_single_action"] = policy.actions[worth(policy).action]
         fields["gain_interval"] = gain_interval(policy)
         fields["checked"] = policy.checked and vars(policy.checked)

@@ -5,13 +5,16 @@ import numpy as np
 from rankmap.ranking.answer.estimate import Estimate
 from rankmap.ranking.answer.explanation.comparison import gain_interval, over_f
 from rankmap.ranking.answer.explanation.importance import importance_by_name
-from rankmap.ranking.answer.explanation.worth import gain, runs_to_halve, worth
+from rankmap.ranking.answer.explanation.worth import gain, outcomes_of_map, runs_to_halve, worth
 from rankmap.ranking.answer.staged import StagedEstimate, at_stage
+from rankmap.ranking.problem.spec import Requirement
 from rankmap.views.wording import (
     amount,
     better,
     estimated,
+    exactly,
     listed,
+    outcome_amounts,
     outcome_unit,
     percent,
     span,
@@ -28,12 +31,14 @@ _NEGLIGIBLE = 1e-6
 
 
 def findings(policy: Estimate | StagedEstimate) -> list[str]:
-    """A paragraph each: what the map is worth, what its check found, how sure it is, which inputs
-    matter, and what shared seeds saved. A check that disputes the model comes first."""
+    """A paragraph each: what the map is worth, what its check found, what it keeps to and brings,
+    how sure it is, which inputs matter, and what shared seeds saved. A check that disputes the
+    model comes first."""
     value = _gain(policy) if isinstance(policy, Estimate) else _value(policy)
     worths = [f"{value} {better(policy.spec).capitalize()} is better."]
     if isinstance(policy, Estimate):
         worths.insert(0 if disputed(policy) else 1, _check(policy))
+        worths += [_requirements(policy), _outcomes(policy)]
     paragraphs = (*worths, _doubt(policy), _inputs(policy), policy.sharing)
     return [text for text in paragraphs if text]
 
@@ -62,13 +67,19 @@ def verdict(policy: Estimate | StagedEstimate) -> str | None:
 
 
 def _outcome(policy: Estimate | StagedEstimate) -> str:
-    return (policy.spec.outcome and policy.spec.outcome.name) or "the outcome"
+    return policy.spec.label.name or policy.spec.objective or "the outcome"
 
 
 def _gain(policy: Estimate) -> str:
     found = worth(policy)
     action = f"“{policy.actions[found.action]}”"
-    if not found.gain:
+    if not found.shares.any():
+        return "No action can be recommended."
+    if not policy.spec.inputs:
+        return f"Choose {action}.{_ranking(policy)}"
+    if policy.required and not found.gain:
+        text = f"Choose {action} wherever it meets the requirements."
+    elif not found.gain:
         where = " where it runs" if any(map(len, policy.failed)) else ""
         text = f"Always choose {action}{where}: no other action does better in any state."
         text += _ranking(policy)
@@ -81,11 +92,39 @@ def _gain(policy: Estimate) -> str:
             f"{action}, the best single action."
         )
     if found.failing:
+        why = "it isn't sure to meet the requirements" if policy.required else "its simulator fails"
         text += (
-            f" In {percent(found.failing)} of states its simulator fails and the map takes "
-            "another action, which counts as no gain."
+            f" In {percent(found.failing)} of states {why} and the map takes another action, which "
+            "counts as no gain."
         )
     return text
+
+
+def _requirements(policy: Estimate) -> str:
+    if not policy.required:
+        return ""
+    spec, unmet = policy.spec, worth(policy).unmet
+    text = (
+        f"An action is chosen only if it is {percent(spec.certainty or 0)} sure that "
+        f"{listed([*map(_requirement, spec.require)])}."
+    )
+    if not worth(policy).shares.any():
+        return f"{text} None is."
+    text += f" None is in {percent(unmet)} of states." if unmet else ""
+    broken = percent(max(policy.violation_probability, 1e-9))
+    return f"{text} The chance that the chosen action breaks a requirement is {broken}."
+
+
+def _requirement(own: Requirement) -> str:
+    bounds = {"at least": own.low, "at most": own.high}
+    limits = [f"{side} {exactly(bound)}" for side, bound in bounds.items() if bound is not None]
+    return f"the mean of “{own.mean}” is {listed(limits)}"
+
+
+def _outcomes(policy: Estimate) -> str:
+    means = outcome_amounts(policy.spec, outcomes_of_map(policy))
+    subject = "Following the map" if policy.spec.inputs else "That choice"
+    return f"{subject} gives, on average, {listed(means)}." if means else ""
 
 
 def _ranking(policy: Estimate) -> str:
@@ -93,6 +132,7 @@ def _ranking(policy: Estimate) -> str:
     found, sign = worth(policy), policy.spec.sign
     rows = zip(policy.actions, over_f(policy, found.action), strict=True)
     others = [pair for pair in rows if pair[0] != policy.actions[found.action]]
+    others = [pair for pair in others if sign * pair[1].difference >= 0 or not policy.required]
     gaps: list[str] = []
     for name, row in sorted(others, key=lambda pair: sign * pair[1].difference)[:_NAMED]:
         interval = f" (95% interval {span(*sorted([sign * row.low, sign * row.high]))})"
@@ -100,7 +140,7 @@ def _ranking(policy: Estimate) -> str:
         gaps.append(
             f"“{name}” {'' if gaps else 'is behind '}by {gap}{'' if policy.selected else interval}"
         )
-    return f" On average, {listed(gaps)}."
+    return f" On average, {listed(gaps)}." if gaps else ""
 
 
 def _check(policy: Estimate) -> str:
@@ -155,12 +195,16 @@ def _doubt(policy: Estimate | StagedEstimate) -> str:
     if policy.worlds and len(policy.worlds) == 1:
         return f"{text}How often the map is wrong is unknown, since its runs are of one seed."
     subject = "Where it runs, the" if text else "The"
-    text += (
-        f"{subject} chance that the map's choice is wrong is {percent(policy.error_probability)}. "
-    )
+    if policy.spec.inputs:
+        wrong = percent(policy.error_probability)
+        text += f"{subject} chance that the map's choice is wrong is {wrong}. "
+    else:
+        right = percent(min(1 - policy.error_probability, 0.9999))
+        text += f"{subject} chance that this choice is right is {right}. "
+    mistakes = "Such mistakes" if policy.spec.inputs else "Mistakes"
     if policy.loss_bound <= _NEGLIGIBLE * np.sort(found.savings)[1]:
-        return f"{text}Such mistakes would lose next to nothing."
-    return f"{text}Such mistakes are expected to lose {loss} on average, {bound}.{advice}"
+        return f"{text}{mistakes} would lose next to nothing."
+    return f"{text}{mistakes} are expected to lose {loss} on average, {bound}.{advice}"
 
 
 def _inputs(policy: Estimate | StagedEstimate) -> str | None:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def policy_line(policy: Estimate | StagedEstimate) -> str:
     """It evaluates nothing, since debuggers and logs ask for it."""
-    runs = counted(sum(policy.runs_by_action.values()), "run")
+    runs = counted(policy.runs, "run")
     if isinstance(policy, StagedEstimate):
         runs += f" in {counted(len(policy.solved), 'stage')}"
     return f"<policy for {_question(policy.spec)}, from {runs}>"
@@ -54,14 +54,18 @@ def sites_frame(policy: Estimate | StagedEstimate) -> Any:
         for number, stage in stages.items()
         for action, sites in zip(stage.actions, stage.sites, strict=True)
         for state, count, mean in zip(
-            stage.space.states(sites.x), sites.count, sites.mean, strict=True
+            stage.space.run_states(sites.x), sites.count, sites.mean, strict=True
         )
     )
     titles = [*["stage"] * staged, "action", "count", "mean"]
-    return frame([*policy.space.names, *(own_title(policy.spec, one) for one in titles)], rows)
+    return frame(
+        [*policy.space.of_runs.names, *(own_title(policy.spec, one) for one in titles)], rows
+    )
 
 
 def _question(spec: Spec) -> str:
     actions, inputs = spec.action_names, [item.name for item in spec.inputs]
     choice = listed(actions, "or") if len(actions) <= 5 else counted(len(actions), "action")
+    if not inputs:
+        return choice
     return f"{choice} by {listed(inputs) if len(inputs) <= 5 else counted(len(inputs), 'input')}"

@@ -21,4 +21,5 @@ RULE = "#E4E7EB"
 
 
 def colour(action: int) -> str:
-    return COLOURS[action % len(COLOURS)]
+    """Grey for −1, where no action may be chosen."""
+    return MUTED if action < 0 else COLOURS[action % len(COLOURS)]

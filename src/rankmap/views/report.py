@@ -14,6 +14,7 @@ from rankmap.ranking.answer.staged import StagedEstimate, at_stage
 from rankmap.simulators.registry import LOCAL
 from rankmap.views.comparisons import Comparison
 from rankmap.views.facts import facts
+from rankmap.views.listing import Listing, is_listed
 from rankmap.views.palette import colour
 from rankmap.views.rules import Rules
 from rankmap.views.wording import amount, percent
@@ -54,7 +55,11 @@ def report_page(
         stage=min(stages, default=None) if stage is None else stage,
         facts=facts(policy),
         comparison=Comparison(one, baseline),
-        rules=Rules(one, leaves).to_json(),
+        rules=(rules := Rules(one, leaves)).to_json(),
+        rule_cells=rules.cells(),
+        listing=Listing(one) if spec.inputs and is_listed(spec) else None,
+        colours={name: colour(index) for index, name in enumerate(one.actions)},
+        no_colour=colour(-1),
         actions=_actions(one),
         figures={kind: [*map(_url, forms)] for kind, forms in figures().items()},
         spec_text=spec.model_dump_json(indent=2, exclude_defaults=True, exclude={"weight"}),

@@ -6,19 +6,32 @@ from typing import Any
 
 import numpy as np
 
+from rankmap.files.answers import levers_of
 from rankmap.ranking.answer.estimate import Estimate
 from rankmap.ranking.answer.explanation.rules import Condition, Rule, Threshold, rule_sets
 from rankmap.ranking.answer.explanation.trees import choices
 from rankmap.ranking.answer.staged import StagedEstimate, at_stage
 from rankmap.ranking.problem.spec import stages_of
 from rankmap.views.display import Shown, aligned, table
-from rankmap.views.wording import amount, counted, exactly, listed, percent, with_unit
+from rankmap.views.wording import (
+    NO_ACTION,
+    amount,
+    counted,
+    exactly,
+    listed,
+    outcome_amount,
+    outcome_amounts,
+    percent,
+    with_unit,
+)
 
 
 @dataclass(frozen=True)
 class Choice:
     action: np.ndarray
-    """[n] the name of the action that the rules give."""
+    """[n] the name of the action that the rules give, or None where they give none."""
+    levers: list[dict[str, Any] | None]
+    """[n] those of that action, if it is a mix."""
 
 
 class Rules(Shown):
@@ -26,7 +39,7 @@ class Rules(Shown):
 
     def __init__(self, policy: Estimate, leaves: int) -> None:
         self._policy, self._sets = policy, rule_sets(policy, leaves)
-        self._own = self._sets[leaves - 1]
+        self._own, self._names = self._sets[leaves - 1], [*policy.actions, None]
 
     @property
     def leaves(self) -> int:
@@ -47,16 +60,15 @@ class Rules(Shown):
     def thresholds(self) -> list[dict[str, Any]]:
         """Over one input: each ``value`` at which the action ``below`` gives way to ``above``,
         and its 95% interval from ``low`` to ``high``."""
-        actions = self._policy.actions
         return [
-            vars(one) | {"below": actions[one.below], "above": actions[one.above]}
+            vars(one) | {"below": self._names[one.below], "above": self._names[one.above]}
             for one in self._own.thresholds
         ]
 
-    def classify(self, points: Any) -> Choice:
+    def classify(self, points: Any = None) -> Choice:
         """``points`` is as for a policy."""
         chosen = choices(self._own.tree, self._policy.space.parse(points))
-        return Choice(np.array(self._policy.actions, dtype=object)[chosen])
+        return Choice(names := self._policy.names(chosen), levers_of(self._policy, names))
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -69,9 +81,10 @@ class Rules(Shown):
                         self._condition(one) | {"text": self._clause(one)}
                         for one in rule.conditions
                     ],
-                    "action": self._policy.actions[rule.action],
+                    "action": self._names[rule.action],
                     "share": rule.share,
                 }
+                | self._details(rule)
                 for rule in self._own.rules
             ],
             "thresholds": self.thresholds,
@@ -89,33 +102,56 @@ class Rules(Shown):
         return "\n\n".join(parts)
 
     def _html(self) -> list[str]:
-        rows = [
-            [self._when(rule), self._policy.actions[rule.action], percent(rule.share)]
-            for rule in self._own.rules
-        ]
-        parts = [table([["When", "Choose", "States"], *rows], words=2), *self._notes()]
+        parts = [table(self.cells(), words=2), *self._notes()]
         return parts + [table(self._comparison())] * (len(self.loss_by_leaves) > 1)
 
-    def _sentences(self) -> list[str]:
-        names = [self._policy.actions[rule.action] for rule in self._own.rules]
-        if self.leaves == 1:
-            return [f"Always choose {names[0]}."]
-        return [
-            f"If {self._when(rule)}, choose {name} ({percent(rule.share)} of states)."
-            for rule, name in zip(self._own.rules, names, strict=True)
+    def cells(self) -> list[list[str]]:
+        """A header and a row for each rule, as text."""
+        spec, outcomes = self._policy.spec, list(self._policy.outcome_models)
+        rows = [
+            [self._when(rule), self._names[rule.action] or NO_ACTION, percent(rule.share)]
+            + [
+                outcome_amount(spec, n, rule.outcomes[n]) if n in rule.outcomes else ""
+                for n in outcomes
+            ]
+            for rule in self._own.rules
         ]
+        return [["When", "Choose", "States", *outcomes], *rows]
+
+    def _details(self, rule: Rule) -> dict[str, Any]:
+        """Only in a job that has them."""
+        (levers,) = levers_of(self._policy, self._policy.names(np.array([rule.action])))
+        details = {"levers": levers} if self._policy.spec.lever_names else {}
+        return details | ({"outcomes": rule.outcomes} if self._policy.outcome_models else {})
+
+    def _sentences(self) -> list[str]:
+        return [*map(self._sentence, self._own.rules)]
+
+    def _sentence(self, rule: Rule) -> str:
+        name, means = self._names[rule.action], outcome_amounts(self._policy.spec, rule.outcomes)
+        advice = f"choose {name}" if name else "no action is sure to meet the requirements"
+        brings = f": on average {listed(means)}" if means else ""
+        if self.leaves > 1:
+            return f"If {self._when(rule)}, {advice} ({percent(rule.share)} of states){brings}."
+        advice = f"always {advice}" if name and self._policy.spec.inputs else advice
+        return f"{advice[0].upper()}{advice[1:]}{brings}."
 
     def _notes(self) -> list[str]:
         """How sure the thresholds are, and what the rules lose."""
         notes = [self._interval(threshold) for threshold in self._own.thresholds]
         subject = "This rule loses" if self.leaves == 1 else f"These {self.leaves} rules lose"
-        if not self.extra_loss:
+        if self.extra_loss <= 0:
             notes.append(f"{subject} no more than the map.")
         else:
             extra = amount(self._policy.spec, self.extra_loss)
             kept = f", and keep {percent(self._kept(self.extra_loss))} of its gain"
             notes.append(f"{subject} {extra} more than the map{kept * (self.leaves > 1)}.")
-        if self._own.failing:
+        if self._own.failing and self._policy.required:
+            notes.append(
+                f"In {percent(self._own.failing)} of states, they name an action that isn't sure "
+                "to meet the requirements, or none where the map has one."
+            )
+        elif self._own.failing:
             notes.append(
                 f"In {percent(self._own.failing)} of states, the action named is one whose "
                 "simulator fails there, and the map has another."

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # The commands' help loads this, and must not load pydantic.
     from rankmap.ranking.problem.spec import Input, Spec
+
+NO_ACTION = "no action"
+"""In place of a name, where none meets the requirements."""
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -61,12 +64,21 @@ def with_unit(text: str, unit: str | None) -> str:
 
 
 def outcome_unit(spec: Spec) -> str | None:
-    return spec.outcome.unit if spec.outcome else None
+    return spec.label.unit
 
 
 def amount(spec: Spec, value: float) -> str:
     """An estimate of a loss or a gain, in the outcome's unit."""
     return with_unit(number(float(f"{value:.3g}")), outcome_unit(spec))
+
+
+def outcome_amount(spec: Spec, name: str, mean: float) -> str:
+    unit = next((outcome.unit for outcome in spec.outcomes if outcome.name == name), None)
+    return with_unit(number(float(f"{mean:.4g}")), unit)
+
+
+def outcome_amounts(spec: Spec, means: Mapping[str, float]) -> list[str]:
+    return [f"{name} {outcome_amount(spec, name, mean)}" for name, mean in means.items()]
 
 
 def percent(share: float) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rankmap.ranking.acquisition.integrated import Menu
-from rankmap.ranking.acquisition.references import References
+from rankmap.ranking.acquisition.references import references
 from tests.support.studies import SQUARE, answer, make
 
 
@@ -35,7 +35,7 @@ def test_the_score_is_a_simulated_fall_in_variance_and_follows_that_in_the_loss(
         for trial in study.ask(12):
             answer(study, trial, simulate)
     menu, request = Menu(study._request()), study._request()
-    near, surrogate, pool = References(request), request.surrogate, request.beliefs.pool
+    (near,), surrogate, pool = references(request), request.surrogate, request.beliefs.pool
     states = np.vstack([near.x, pool.repeat(3, axis=0)])
     weights = np.vstack([one[near.rival] - one[near.leader], np.tile(one, (len(pool), 1))])
     gains, before, scores, falls = menu.gains()[0], surrogate.mean(pool), [], []

@@ -15,9 +15,11 @@ _WIDER = 0.5
 """The share of candidates among ordered actions that reach beyond their reference's two."""
 
 
-def candidates(request: Request, near: References) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def candidates(
+    request: Request, near: References, size: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """[n, d] states and two [n] actions, which are the same where one would be a constant."""
-    space, rng, size = request.space, request.rng, request.method.candidates
+    space, rng = request.space, request.rng
     anywhere = request.beliefs.sample(1 + int(_ANYWHERE * size), rng)
     source = rng.choice(near.draws, size + len(anywhere) + int(_OLD * size))
     centres = space.nearest(near.x[source[:size]])
@@ -27,6 +29,7 @@ def candidates(request: Request, near: References) -> tuple[np.ndarray, np.ndarr
     a, b = _widened(request, near.leader[source], near.rival[source])
     old = _revisits(request, np.where(rng.random(len(a)) < 0.5, a, b)[size + len(anywhere) :])
     x = np.vstack([np.where(space.feasible(moved)[:, None], moved, centres), anywhere, old])
+    x = request.beliefs.runnable.nearest(x)
     # A constant can't be run. The other action then stands for both, or any other if there is none.
     simulated = request.beliefs.simulated
     a = np.where(

@@ -22,25 +22,28 @@ _BORDER_SHARE = 0.25
 
 def due(request: Request, count: int) -> list[Proposal]:
     """Those that belong among the next ``count`` trials."""
-    return [
+    found = [
         *_huge_values(request),
         *_lone_failures(request),
         *_borders(request, count),
         *_quiet_actions(request),
         *_repeats(request),
     ]
+    if request.spec.all_actions:  # One call at a state serves every action's check.
+        return list({proposal.x.tobytes(): proposal for proposal in found}.values())
+    return found
 
 
 def _huge_values(request: Request) -> list[Proposal]:
     """A repeat shows whether a huge value belongs to its state, or was a rare event."""
-    out = {(p.x.tobytes(), p.action) for p in request.pending}
+    out = {(p.x.tobytes(), p.action) for p in request.awaited}
     suspects = {result.action: result for result in request.beliefs.suspects}.values()
     runs = CONFIRMING_RUNS - 1 if request.spec.replicates == "auto" else request.replicates
     return [
         Proposal(r.x, r.action, runs)
         for r in suspects
         if (r.x.tobytes(), r.action) not in out
-        and request.space.feasible(r.x[None])[0]
+        and request.beliefs.runnable.holds(r.x[None])[0]
         and not (request.beliefs.failed[r.action] == r.x).all(axis=1).any()
     ]
 
@@ -48,7 +51,7 @@ def _huge_values(request: Request) -> list[Proposal]:
 def _lone_failures(request: Request) -> list[Proposal]:
     """A repeat shows whether a failure belongs to its state, where the map chooses that action."""
     beliefs, proposals = request.beliefs, []
-    out = {(p.x.tobytes(), p.action) for p in request.pending}
+    out = {(p.x.tobytes(), p.action) for p in request.awaited}
     for action, failed in enumerate(beliefs.failed):
         if not len(failed):
             continue
@@ -76,7 +79,7 @@ def _borders(request: Request, count: int) -> list[Proposal]:
     tests = rng.binomial(count, _BORDER_SHARE * total / (total + beliefs.ranking_loss()))
     cells = np.unique(rng.choice(stake.size, tests, p=stake.ravel() / total))
     states, actions = np.divmod(cells, stake.shape[1])
-    x = request.space.nearest(beliefs.pool[states])
+    x = request.space.as_run(request.space.nearest(beliefs.pool[states]))
     inside = np.flatnonzero(request.space.feasible(x))
     return [Proposal(x[i], int(actions[i]), _fewest_runs(request)) for i in inside]
 
@@ -91,11 +94,11 @@ def _repeats(request: Request) -> list[Proposal]:
     unknown = [action for action in sites if np.isnan(actions.noise_sd[action])]
     # Many actions share one noise surface, so a repeat of any of them counts for all.
     for group in [[action] for action in unknown] if actions.few else filter(None, [unknown]):
-        if not _lack_repeats({action: sites[action] for action in group}, request.pending):
+        if not _lack_repeats({action: sites[action] for action in group}, request.awaited):
             continue
         action = max(group, key=lambda a: np.count_nonzero(sites[a].count == 1))
         own = sites[action]
-        usable = (own.count == 1) & request.space.feasible(own.x)
+        usable = (own.count == 1) & beliefs.runnable.holds(own.x)
         usable &= beliefs.failure(action, own.x) < FAILING
         for x in own.x[usable][-1:]:
             partners = [a for a, theirs in sites.items() if _has(theirs, x)]
@@ -131,7 +134,7 @@ def _quiet_actions(request: Request) -> list[Proposal]:
         price = max(request.spec.actions[action].cost / mean_cost, 1.0)
         quota = min(_QUIET_SHARE * request.horizon / (len(quiet) * price), _QUIET_RUNS)
         made = request.beliefs.model.sites(action).count.sum()
-        made += sum(p.replicates for p in request.pending if p.action == action)
+        made += sum(p.replicates for p in request.awaited if p.action == action)
         auto = int(np.clip(quota / _QUIET_TRIALS, 1, MAX_REPLICATES))
         size = auto if request.spec.replicates == "auto" else request.replicates
         wanted = int((quota * min(2 * request.spent, 1.0) - made) // size)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rankmap.ranking.acquisition.request import Request
+from rankmap.ranking.surrogate.protocol import Surrogate
 
 _HARM = 1.1
 """Partners keep one seed until it raises the variance of their difference by this factor. Short of
@@ -16,12 +17,14 @@ class Comparisons:
     whose noise is independent of the difference's.
     """
 
-    def __init__(self, request: Request, u: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
-        sharing, states = request.method.shared_seeds, np.arange(len(u))
-        noise = request.surrogate.noise(u)
+    def __init__(
+        self, request: Request, surrogate: Surrogate, u: np.ndarray, a: np.ndarray, b: np.ndarray
+    ) -> None:
+        sharing, states = request.spec.all_actions or request.method.shared_seeds, np.arange(len(u))
+        noise = surrogate.noise(u)
         self.own = np.column_stack([noise[states, a], noise[states, b]])
         """[n, 2] the variance of one run of each action."""
-        tau = request.surrogate.unshared(u, a, b) if sharing else np.ones(len(u))
+        tau = surrogate.unshared(u, a, b) if sharing else np.ones(len(u))
         self.shared = tau < _HARM if sharing == "auto" else np.full(len(u), sharing)
         """[n] whether the two would be given one seed."""
         both = self.own.sum(axis=1)

@@ -8,17 +8,22 @@ lowers that gap's variance by Cov(Δ(x), y)² / Var(y), and so gains
 Taking the M-gap M as linear in the variance loses little, because its integral across a boundary
 between actions is exactly so. The integral is estimated on reference gaps drawn where it is large.
 A candidate is two actions at a state near one of those: either of them alone, or both.
+
+One run tells of every requirement, and of each term of a quantity. Their models are independent,
+so their gains add.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from rankmap.ranking.acquisition.candidates import candidates
-from rankmap.ranking.acquisition.comparisons import Comparisons
-from rankmap.ranking.acquisition.lookahead import Lookahead, fall_from
-from rankmap.ranking.acquisition.references import References
+from rankmap.ranking.acquisition.outlooks import CallOutlook, Gaps, Outlook, PairOutlook
+from rankmap.ranking.acquisition.references import References, references
 from rankmap.ranking.acquisition.request import Proposal, Request
 from rankmap.ranking.problem.spec import MAX_REPLICATES
 from rankmap.ranking.surrogate.failures import FAILING
+from rankmap.ranking.surrogate.quantities.surrogate import terms_of
 
 _OVERHEAD = 1 / 1500
 """What a trial costs beyond its runs, as a share of all the study's runs. It stands for the growth
@@ -28,6 +33,10 @@ _MOST_TRIALS = 800
 _CONCLUSIVE, _CURIOSITY = 40, 1.4
 """Until partners have given this many differences, a pair's score is raised by this factor, since
 it also shows what a shared seed can do."""
+_SLIGHT = 1e-3
+"""References with less than this share of the loss are left out."""
+_MOST_RESPONSES = 500
+"""Where a call gives all the actions, its candidates times the actions."""
 
 
 def propose(request: Request, count: int) -> list[Proposal]:
@@ -41,83 +50,75 @@ def propose(request: Request, count: int) -> list[Proposal]:
 
 
 class Menu:
-    """The candidates. Arrays of [3, n] are for running ``a`` alone, ``b`` alone, and both."""
+    """The candidates. Arrays are [ways, n], as in ``Outlook``."""
 
     def __init__(self, request: Request) -> None:
-        self._request, near = request, References(request)
-        self.x, a, b = candidates(request, near)
-        u, one = request.space.to_unit(self.x), np.eye(len(request.spec.actions))
-        self.actions, self._seen = np.array([a, b]), Comparisons(request, u, a, b)
-        self._own = self._seen.own.T / near.unit**2
-        self._together = self._seen.together.T / near.unit**2
-        # The outlook holds each candidate's difference and level, and then the references.
-        states = np.vstack([u.repeat(2, axis=0), request.space.to_unit(near.x)])
-        weights = np.vstack([self._seen.weights, one[near.rival] - one[near.leader]])
-        outlook, self._size = Lookahead(request, states, weights, near.unit), 2 * len(u)
-        self._variance = outlook.variance
-        self._covariance = outlook.covariance(slice(None), slice(self._size))
-        self._weight = near.weight
-
-        failure = np.zeros((2, len(u)))
-        for action in np.unique(self.actions):
-            side, index = np.nonzero(self.actions == action)
-            failure[side, index] = request.beliefs.failure(action, self.x[index])
-        works = np.where(failure > FAILING, 1e-9, 1.0) * (1.001 - failure) ** 2
-        cost = np.array([action.cost for action in request.spec.actions])[self.actions]
-        self._worth = np.vstack([works / cost, works.min(axis=0) / cost.sum(axis=0) * (a != b)])
-        sharing = request.surrogate.sharing
-        if request.method.shared_seeds and (sharing.freedom if sharing else 0) < _CONCLUSIVE:
-            self._worth[2] *= _CURIOSITY
-        if request.method.shared_seeds is True:
-            self._worth[:2, a != b] *= 1e-6
+        self._request, size = request, request.method.candidates
+        if request.spec.all_actions:
+            size = min(size, _MOST_RESPONSES // len(request.beliefs.simulated))
+        every = references(request)
+        totals = np.array([near.total for near in every]) + 1e-300
+        shares = [
+            pair for pair in zip(every, totals / totals.sum(), strict=True) if pair[1] > _SLIGHT
+        ]
+        found = [candidates(request, near, max(round(size * share), 1)) for near, share in shares]
+        self.x, a, b = map(np.concatenate, zip(*found, strict=True))
+        self.actions, u = np.array([a, b]), request.space.narrowed(request.space.to_unit(self.x))
+        outlook = CallOutlook if request.spec.all_actions else PairOutlook
+        self._outlooks: list[Outlook] = [
+            outlook(request, gaps, u, a, b)
+            for near, share in shares
+            for gaps in _by_term(request, near, share)
+        ]
+        self._worth = self._for_their_cost()
 
     def gains(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """[3, n] each: the fall in the loss up to a factor, the replicates for it, their price."""
-        own, reach = np.split(self._covariance, [self._size])
-        variance, between = self._variance[: self._size].reshape(-1, 2).T, own.diagonal(1)[::2]
-        difference, level = reach[:, ::2], reach[:, 1::2]
-        dd, dl, ll = (self._weight @ m for m in (difference**2, difference * level, level**2))
-        # An action alone is the level plus this multiple of the difference.
-        part = np.array([1 - self._seen.share, -self._seen.share])
-        alone = np.maximum(variance[1] + part * (2 * between + part * variance[0]), 0.0)
-        noise = np.vstack([self._own, self._together[0]])
-        replicates, price = self._replicates(noise, np.vstack([alone, variance[0]]))
-        single = (ll + part * (2 * dl + part * dd)) / (alone + self._own / replicates[:2] + 1e-30)
-        # For both: the difference, and then what the level adds to it.
-        first, second = variance + self._together / replicates[2] + 1e-30
-        slope = between / first
-        rest = (ll - slope * (2 * dl - slope * dd)) / np.maximum(
-            second - slope * between, 1e-6 * second
-        )
-        return np.vstack([single, dd / first + rest]).clip(0), replicates, price
+        """The fall in the loss up to a factor, the replicates for it, and their price."""
+        each = []
+        for outlook in self._outlooks:
+            replicates, price = self._replicates(*outlook.uncertainty())
+            each.append((outlook.gains(replicates), replicates, price))
+        if len(each) == 1:
+            return each[0]
+        # The replicates are those that suit the model which gains most.
+        gains, *rest = np.swapaxes(each, 0, 1)
+        most = (gains / rest[1]).argmax(axis=0)[None]
+        replicates, price = (np.take_along_axis(own, most, 0)[0] for own in rest)
+        return np.sum([own.gains(replicates) for own in self._outlooks], axis=0), replicates, price
 
     def best(self) -> list[Proposal]:
         """The trial, or the two, with the most gain for their cost."""
         gain, replicates, price = self.gains()
         score = (gain + 1e-200) * self._worth / price
-        kind, index = map(int, np.unravel_index(score.argmax(), score.shape))
-        self._choice = kind, index, int(replicates[kind, index])
-        shared = kind == 2 and self._seen.shared[index]
+        way, index = map(int, np.unravel_index(score.argmax(), score.shape))
+        self._choice, first = (way, index, int(replicates[way, index])), self._outlooks[0]
+        shared = way == 2 and isinstance(first, PairOutlook) and first.seen.shared[index]
         seed = self._request.fresh_seed(self.x[index]) if shared else None
-        actions = self.actions[:, index] if kind == 2 else self.actions[[kind], index]
+        actions = self.actions[:, index] if way == 2 else self.actions[[way], index]
         return [Proposal(self.x[index], int(action), self._choice[2], seed) for action in actions]
 
     def take(self) -> None:
         """Count on what ``best`` last gave."""
-        kind, index, replicates = self._choice
-        pair = slice(2 * index, 2 * index + 2)
-        if kind == 2:
-            mixes, noises = np.eye(2), self._together[:, index]
-        else:
-            mixes = np.array([[1 - kind - self._seen.share[index], 1]])
-            noises = self._own[[kind], index]
-        for mix, noise in zip(mixes, noises, strict=True):
-            column = self._covariance[:, pair] @ mix
-            fall = fall_from(
-                column, self._variance, max(column[pair] @ mix, 0.0), noise / replicates
-            )
-            self._covariance -= np.outer(fall, fall[: self._size])
-            self._variance = np.maximum(self._variance - fall**2, 0.0)
+        for outlook in self._outlooks:
+            outlook.take(*self._choice)
+
+    def _for_their_cost(self) -> np.ndarray:
+        """What a unit of gain is worth, given each way's cost and its chance of failing."""
+        request, (a, b), failure = self._request, self.actions, np.zeros(self.actions.shape)
+        for action in np.unique(self.actions):
+            side, index = np.nonzero(self.actions == action)
+            failure[side, index] = request.beliefs.failure(action, self.x[index])
+        works = np.where(failure > FAILING, 1e-9, 1.0) * (1.001 - failure) ** 2
+        if request.spec.all_actions:
+            return np.asarray(works[:1])
+        cost = np.array([action.cost for action in request.spec.actions])[self.actions]
+        worth = np.vstack([works / cost, works.min(axis=0) / cost.sum(axis=0) * (a != b)])
+        sharing = request.surrogate.sharing
+        if request.method.shared_seeds and (sharing.freedom if sharing else 0) < _CONCLUSIVE:
+            worth[2] *= _CURIOSITY
+        if request.method.shared_seeds is True:
+            worth[:2, a != b] *= 1e-6
+        return worth
 
     def _replicates(self, noise: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best r, and its price, where the posterior is already worth σ²/δ² runs.
@@ -132,3 +133,11 @@ class Menu:
         replicates = np.rint(np.maximum(np.sqrt(overhead * worth), fewest))
         replicates = np.clip(replicates, 1, min(max(horizon // 50, 1), MAX_REPLICATES))
         return replicates, replicates + overhead
+
+
+def _by_term(request: Request, near: References, share: float) -> Iterator[Gaps]:
+    u, contrasts = request.space.to_unit(near.x), near.contrasts(len(request.spec.actions))
+    for surrogate, coefficient in terms_of(near.surrogate, u):
+        size = float(np.abs(coefficient).max()) or 1.0
+        own = contrasts * (coefficient / size)[:, None]
+        yield Gaps(surrogate, request.space.narrowed(u), own, share * near.weight, near.unit / size)

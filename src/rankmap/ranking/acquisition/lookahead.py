@@ -10,6 +10,7 @@ import numpy as np
 from rankmap.ranking.acquisition.comparisons import Comparisons
 from rankmap.ranking.acquisition.request import Proposal, Request
 from rankmap.ranking.surrogate.gp.cholesky import inverse_factor
+from rankmap.ranking.surrogate.protocol import Surrogate
 
 _MOST_PENDING = 1024
 _JITTER = 1e-9
@@ -19,12 +20,18 @@ class Lookahead:
     """``variance`` is [n], for the contrasts ``weights`` [n, L] at ``u`` [n, d]."""
 
     def __init__(
-        self, request: Request, u: np.ndarray, weights: np.ndarray, unit: float, picks: int = 0
+        self,
+        request: Request,
+        surrogate: Surrogate,
+        u: np.ndarray,
+        weights: np.ndarray,
+        unit: float,
+        picks: int = 0,
     ) -> None:
         """Values are in multiples of ``unit``. There is room to ``assume`` ``picks`` times."""
-        size, (at, pending, noise) = len(u), _pending(request)
+        size, (at, pending, noise) = len(u), _pending(request, surrogate)
         noise /= unit**2
-        self._posterior = request.surrogate.contrasts(
+        self._posterior = surrogate.contrasts(
             np.vstack([u, at]), np.vstack([weights, pending]) / unit
         )
         self.variance = self._posterior.variance[:size]
@@ -60,26 +67,26 @@ def fall_from(column: np.ndarray, variance: np.ndarray, own: float, noise: float
     return np.clip(column, -bound, bound) / np.sqrt(own + noise + 1e-300)
 
 
-def _pending(request: Request) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _pending(request: Request, surrogate: Surrogate) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The states, contrasts and noise of what the trials that are out will show.
 
     Partners are taken two by two, and an odd one alone.
     """
     groups: dict[object, list[Proposal]] = defaultdict(list)
-    for index, trial in enumerate(request.pending[-_MOST_PENDING:]):
+    for index, trial in enumerate(request.awaited[-_MOST_PENDING:]):
         groups[(trial.x.tobytes(), trial.seed) if trial.seed else index].append(trial)
     pairs = [
         (g[i], g[min(i + 1, len(g) - 1)]) for g in groups.values() for i in range(0, len(g), 2)
     ]
     if not pairs:
         return (
-            np.empty((0, request.space.dimension)),
+            np.empty((0, request.space.of_runs.dimension)),
             np.empty((0, len(request.spec.actions))),
             np.empty(0),
         )
     a, b, replicates = np.array([(p.action, q.action, p.replicates) for p, q in pairs]).T
-    u = request.space.to_unit(np.array([first.x for first, _ in pairs]))
-    seen = Comparisons(request, u, a, b)
+    u = request.space.narrowed(request.space.to_unit(np.array([first.x for first, _ in pairs])))
+    seen = Comparisons(request, surrogate, u, a, b)
     kept = np.column_stack([a != b, np.ones(len(a), dtype=bool)]).ravel()
     noise = np.where((a == b)[:, None], seen.own, seen.together) / replicates[:, None]
     return u.repeat(2, axis=0)[kept], seen.weights[kept], noise.ravel()[kept]

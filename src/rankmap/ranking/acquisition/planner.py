@@ -69,7 +69,7 @@ class Planner:
     def _acquire(self, request: Request, count: int) -> list[Proposal]:
         name, rng = request.method.acquisition, request.rng
         epsilon = 1.0 if name in ("uniform", "lhs") else request.spec.design.epsilon
-        actions = rng.choice(request.beliefs.simulated, rng.binomial(count, epsilon))
+        actions = rng.choice(request.addressed, rng.binomial(count, epsilon))
         random = uniform(request, actions.tolist(), request.replicates)
         if name.startswith("concurrent"):
             # An exploring step samples every action too, so that their counts stay equal.
@@ -91,11 +91,11 @@ class Planner:
     def _uninformed(self, request: Request) -> list[int]:
         """The actions still waiting for half of their first sites, the least tried first."""
         assert self.opening is not None
-        beliefs, out = request.beliefs, Counter(p.action for p in request.pending)
+        beliefs, out = request.beliefs, Counter(p.action for p in request.awaited)
         enough = [min(sites / 2, 10 * request.space.dimension) for sites in self.opening.sites]
         waiting = [
             a
-            for a in request.beliefs.simulated
+            for a in request.addressed
             if not beliefs.results(a)
             or (beliefs.results(a) < enough[a] and (out[a] or not beliefs.model.is_trained(a)))
         ]
@@ -126,14 +126,16 @@ def _within(room: int, proposals: list[Proposal]) -> list[Proposal]:
 
 def _without_repeats(request: Request, proposals: list[Proposal]) -> list[Proposal]:
     """Without noise a repeat would show nothing, so something untried takes its place."""
-    beliefs, out, kept = request.beliefs, {entry(p.x, p.action) for p in request.pending}, []
+    beliefs, out, kept = request.beliefs, {entry(p.x, p.action) for p in request.awaited}, []
     assert beliefs.checklist is not None
     for proposal in proposals:
         own: Entry | None = entry(proposal.x, proposal.action)
         if own in out or own in beliefs.checklist.done:
             own = beliefs.untried(out)
         if own is not None:
-            out.add(own)
+            out.update(
+                (own[0], a) for a in (beliefs.simulated if request.spec.all_actions else own[1:])
+            )
             runs = 1 if request.spec.replicates == "auto" else proposal.replicates
             kept.append(Proposal(np.array(own[0]), own[1], runs))
     return kept

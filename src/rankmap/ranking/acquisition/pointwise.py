@@ -17,7 +17,9 @@ def propose(request: Request, count: int) -> list[Proposal]:
     u, count_of = request.space.to_unit(x), len(spec.actions)
     # The outlook holds every action at the first state, then at the second, and so on.
     each = np.tile(np.eye(count_of), (len(x), 1))
-    outlook = Lookahead(request, u.repeat(count_of, axis=0), each, 1.0, count + count_of)
+    outlook = Lookahead(
+        request, request.surrogate, u.repeat(count_of, axis=0), each, 1.0, count + count_of
+    )
     mean = spec.sign * request.surrogate.mean(u)
     noise = request.surrogate.noise(u) / replicates
     c, cost = _c_by_action(spec), np.array([action.cost for action in spec.actions])

@@ -1,6 +1,6 @@
 """What an acquisition is given, and what it gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,9 +47,22 @@ class Request:
         return self.beliefs.model.current()
 
     @property
+    def addressed(self) -> list[int]:
+        """The actions that trials are for. If one call gives them all, the first stands for all."""
+        return self.beliefs.simulated[: 1 if self.spec.all_actions else None]
+
+    @property
+    def awaited(self) -> list[Proposal]:
+        """``pending``, with an entry for each action that a trial will give."""
+        if not self.spec.all_actions:
+            return self.pending
+        return [replace(p, action=a) for p in self.pending for a in self.beliefs.simulated]
+
+    @property
     def spent(self) -> float:
         """About what share of the study is over."""
-        return min(self.beliefs.runs / self.horizon, 1.0)
+        each = len(self.beliefs.simulated) / len(self.addressed)
+        return min(self.beliefs.runs / each / self.horizon, 1.0)
 
     def fresh_seed(self, x: np.ndarray) -> int:
         """A seed for partners at ``x`` to share, which no result or pending trial has."""

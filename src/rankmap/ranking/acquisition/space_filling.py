@@ -34,13 +34,14 @@ class Opening:
 
     @classmethod
     def of(cls, request: Request) -> "Opening":
-        spec, simulated = request.spec, request.beliefs.simulated
+        spec, simulated = request.spec, request.addressed
+        dimension = request.space.of_runs.dimension
         design, replicates = spec.design, request.replicates
         if request.method.acquisition == "lhs":
             total = min(-(-request.horizon // replicates), _MOST_SITES)
         else:
             # The paper advises a fifth of the runs. Ours is a seventh, or a tenth if plenty.
-            enough = _PLENTY * (1 + request.space.dimension) * _surfaces(request)
+            enough = _PLENTY * (1 + dimension) * _surfaces(request)
             runs = request.horizon / 5
             if not request.method.as_printed:
                 enough = min(enough, _MOST_FIRST)
@@ -55,7 +56,7 @@ class Opening:
                 total = design.initial
             elif not request.method.as_printed:
                 # A plane needs d + 1 states, and a check on it one more, besides the repeats.
-                plane = (request.space.dimension + 2 + _REPEATS) * _surfaces(request)
+                plane = (dimension + 2 + _REPEATS) * _surfaces(request)
                 plane = min(plane, request.horizon // (3 * replicates))
                 total = max(min(total, enough), plane, 3 * len(simulated))
         shares = np.zeros(len(spec.actions))
@@ -101,7 +102,7 @@ class Opening:
         ]
 
     def _repeated_rounds(self, request: Request) -> int:
-        spec, sites = request.spec, [self.sites[a] for a in request.beliefs.simulated]
+        spec, sites = request.spec, [self.sites[a] for a in request.addressed]
         known = all(spec.actions[a].noise_sd is not None for a in request.beliefs.simulated)
         if known or self.replicates > 1 or spec.design.layout == "lattice":
             return 0
@@ -110,6 +111,8 @@ class Opening:
 
 def _surfaces(request: Request) -> int:
     """How many surfaces the first design has to show. Many actions learn from each other."""
+    if request.spec.all_actions:
+        return 1
     count, ordered = len(request.beliefs.simulated), len(Actions.of(request.spec).ordered)
     return min(count - ordered + min(ordered, 4), 8) if request.method.joint else count
 
@@ -140,11 +143,13 @@ def uniform(request: Request, actions: list[int], replicates: int) -> list[Propo
 
 def _layout(request: Request, size: int, rng: np.random.Generator) -> np.ndarray:
     space, sample = request.space, request.beliefs.sample
+    if request.spec.weight and request.spec.weight.only:
+        return sample(size, rng)
     if request.spec.design.layout == "lattice":
         side = int(size ** (1 / space.dimension) + 1e-9)
         axes = [np.linspace(0, 1, side) if side > 1 else [0.5]] * space.dimension
         x = space.from_unit(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, space.dimension))
-        x = rng.permutation(x[space.feasible(x)])[:size]
+        x = space.as_run(rng.permutation(x[space.feasible(x)])[:size])
         return np.vstack([x, sample(size - len(x), rng)])
     if request.method.as_printed or not 2 < size <= 1000:
         return sample(size, rng)

@@ -1,9 +1,12 @@
 """Reasons to doubt a map or its expected loss, in plain words."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from rankmap.ranking.problem.quantities import Quantity
 from rankmap.ranking.problem.space import Space
-from rankmap.ranking.problem.spec import Action, Spec
+from rankmap.ranking.problem.spec import Action, Requirement, Spec
 from rankmap.ranking.surrogate.data.sites import Sites
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
 from rankmap.ranking.surrogate.method import Method
@@ -19,8 +22,27 @@ def misfit(name: str, checks: Diagnostics) -> str | None:
     )
 
 
-def few_sites(name: str, sites: Sites, space: Space) -> str | None:
-    if len(sites) >= space.dimension + 2 or space.discrete.all():
+def misfit_of(requirement: Requirement, checks: Iterable[Diagnostics]) -> str | None:
+    problem = next(filter(None, (own.misfit() for own in checks)), None)
+    return problem and (
+        f"The model of {requirement.mean!r} fits poorly, so its requirement may be broken more "
+        f"often than is said: {problem}."
+    )
+
+
+def interpolated(quantity: Quantity) -> str | None:
+    if not quantity.interpolated:
+        return None
+    return (
+        f"{quantity.text!r} is interpolated between a few values of "
+        f"{' and '.join(quantity.interpolated)}, and the error estimates leave that out. It is "
+        "close if the mean changes smoothly; if not, narrow the range or make the input ordinary."
+    )
+
+
+def few_sites(name: str, sites: Sites, spec: Spec, space: Space) -> str | None:
+    listed = spec.weight and spec.weight.only
+    if len(sites) >= space.dimension + 2 or space.discrete.all() or listed:
         return None
     return f"{name!r} has been run at {len(sites)} state(s): too few to trust."
 
@@ -94,10 +116,10 @@ def no_repeats(name: str) -> str:
 def huge_values(name: str, aside: Sites, space: Space) -> str | None:
     if not len(aside):
         return None
-    low, high = space.states(np.array([aside.x.min(axis=0), aside.x.max(axis=0)]))
+    low, high = space.run_states(np.array([aside.x.min(axis=0), aside.x.max(axis=0)]))
     places = [
         f"{key} = {low[key]}" if named else f"{key} from {low[key]:.4g} to {high[key]:.4g}"
-        for key, named in zip(space.names, space.categorical, strict=True)
+        for key, named in zip(space.of_runs.names, space.of_runs.categorical, strict=False)
         if not named or low[key] == high[key]
     ]
     worst = aside.mean[np.abs(aside.mean).argmax()]

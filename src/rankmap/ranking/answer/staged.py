@@ -98,6 +98,10 @@ class StagedEstimate:
         return list(zip(runs, losses, strict=True))
 
     @property
+    def runs(self) -> int:
+        return sum(self.runs_by_action.values())
+
+    @property
     def runs_by_action(self) -> dict[str, int]:
         counts = [policy.runs_by_action for policy in self.solved.values()]
         return {name: sum(count[name] for count in counts) for name in self.actions}

@@ -35,6 +35,15 @@ def columns_of(points: Any, names: Sequence[str]) -> list[Any]:
     return list(rows.T)
 
 
+def count_of(points: Any) -> int:
+    """How many states there are, where they have no inputs."""
+    return (
+        1
+        if points is None or (by_name(points) is not None and _titles(points) is None)
+        else len(points)
+    )
+
+
 def by_name(point: Any) -> Mapping[str, Any] | None:
     """One state that names its values: a dict, a named tuple, a record, a data frame's row."""
     if isinstance(point, Mapping):

@@ -22,12 +22,22 @@ State = dict[str, Any]
 
 LARGEST = 1e150
 """Numbers are bounded so that their squares stay finite."""
+LONGEST_TEXT = 200
 _BRANCH = re.compile(r"(constrained-)?(str|int|float|bool)|(function-|list|dict|literal|json-).*\]")
 """In an error's path, pydantic's name for one branch of a union."""
 
 
+def is_name(text: str) -> bool:
+    """Whether it would pass as a ``Name``."""
+    return 0 < len(text) <= LONGEST_TEXT and not _has_controls(text)
+
+
+def _has_controls(text: str) -> bool:
+    return any(unicodedata.category(character) in ("Cc", "Cs") for character in text)
+
+
 def _printable(text: str) -> str:
-    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
+    if _has_controls(text):
         raise ValueError("must not hold control characters")
     return text
 
@@ -45,7 +55,7 @@ def _not_boolean(value: Any) -> Any:
 
 
 NotBoolean = BeforeValidator(_not_boolean)
-Text = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
+Text = Annotated[str, Field(max_length=LONGEST_TEXT), AfterValidator(_printable)]
 Name = Annotated[Text, AfterValidator(_trimmed)]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST), NotBoolean]
 Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST), NotBoolean]

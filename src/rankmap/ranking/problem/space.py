@@ -2,6 +2,8 @@
 
 A set of states has three forms: users' dicts; ``x``, an [n, d] array in the inputs' own units with
 a category as its index; and ``u``, the same array scaled to the unit cube, where the models work.
+
+A job without inputs has one state. Its arrays have one column, which has no name and is always 0.
 """
 
 import math
@@ -14,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.problem.points import columns_of
+from rankmap.ranking.problem.points import columns_of, count_of
 from rankmap.ranking.problem.region import NO_STATE, Corner, Design, Region
 from rankmap.ranking.problem.schema import State
-from rankmap.ranking.problem.spec import Input, Spec
+from rankmap.ranking.problem.spec import Input, Spec, simulated_part
 
 _SLACK = 1e-9
 """How far outside its range, as a share of the range, rounding may have put a value."""
@@ -26,6 +28,7 @@ _OFF_STEP = 1e-6
 _REGIONS: dict[str, Region] = {}
 """By their inputs and constraints: every policy has a space, and a region can be slow to find."""
 _MOST_REGIONS = 64
+_NAMELESS = Input.model_construct(name="", type="integer", low=0.0, high=0.0)
 
 
 def _in_single(numbers: np.ndarray, meant: Any) -> np.ndarray:
@@ -44,8 +47,9 @@ class Space:
     """A box of real, integer and categorical inputs, cut by linear constraints."""
 
     def __init__(self, spec: Spec) -> None:
-        self.inputs = tuple(spec.inputs)
-        self.names = [item.name for item in self.inputs]
+        self._spec, self.inputs = spec, tuple(spec.inputs) or (_NAMELESS,)
+        self.names = [item.name for item in spec.inputs]
+        self.unsimulated = np.array([not item.simulated for item in self.inputs])
         self.dimension = len(self.inputs)
         self.categorical = np.array([item.type == "categorical" for item in self.inputs])
         self.steps = np.array([item.step or float(item.type != "real") for item in self.inputs])
@@ -62,7 +66,7 @@ class Space:
         """The largest value that is a state: the last level, for an input with a step."""
         self._log = np.array([item.log for item in self.inputs])
         self._origin = self._linearised(self.low)
-        self.span = self._linearised(self.high) - self._origin
+        self.span = self._linearised(self.high) - self._origin if self.names else np.ones(1)
         """The length of each input's range: of its logarithm, for a log input."""
         self._categories = [
             {_category_key(value): index for index, value in enumerate(item.values or ())}
@@ -97,6 +101,44 @@ class Space:
         """``x`` with every discrete input at its nearest level."""
         number = np.clip(np.rint((x - self.low) / self._stride), 0, self._last)
         return np.where(self.discrete, self._level(number), x)
+
+    @cached_property
+    def of_runs(self) -> "Space":
+        """That of the simulated inputs alone, which are all that a trial or a run has."""
+        return Space(simulated_part(self._spec)) if self.unsimulated.any() else self
+
+    def narrowed(self, states: np.ndarray) -> np.ndarray:
+        """``x`` or ``u``, with the columns of ``of_runs``."""
+        if self.unsimulated.all():
+            return np.zeros((len(states), 1))
+        return states[:, ~self.unsimulated] if self.unsimulated.any() else states
+
+    def as_run(self, x: np.ndarray) -> np.ndarray:
+        """Where a run at ``x`` is filed: with inputs that aren't simulated at their middle."""
+        return np.where(self.unsimulated, self.middle, x)
+
+    def parse_runs(self, points: Any, exact: bool = False) -> np.ndarray:
+        """As ``parse`` and then ``as_run``, for states that need only the simulated inputs."""
+        own = self.of_runs.parse(points, exact)
+        x = np.tile(self.middle, (len(own), 1))
+        x[:, ~self.unsimulated] = own[:, : np.count_nonzero(~self.unsimulated)]
+        return x
+
+    def run_states(self, x: np.ndarray) -> list[State]:
+        return self.of_runs.states(self.narrowed(x))
+
+    @cached_property
+    def middle(self) -> np.ndarray:
+        """[d] of the box, with the first of any categories."""
+        return np.asarray(self.from_unit(np.where(self.categorical, 0.0, 0.5)[None])[0])
+
+    def numbers(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """The inputs as expressions read them, which leaves out categories that are text."""
+        return {
+            item.name: np.array(item.values, float)[column.astype(int)] if item.values else column
+            for item, column in zip(self.inputs, x.T, strict=True)
+            if not any(isinstance(value, str) for value in item.values or ())
+        }
 
     def levels(self, column: int, most: int | None = None) -> np.ndarray | None:
         """A discrete input's values, thinned evenly to at most ``most``; None if continuous."""
@@ -240,6 +282,8 @@ class Space:
 
         Keys and columns that aren't inputs are ignored. Constraints are not checked.
         """
+        if not self.names:
+            return np.zeros((count_of(points), 1))
         columns = columns_of(points, self.names)
         x = np.empty((len(columns[0]), self.dimension))
         for j, column in enumerate(columns):

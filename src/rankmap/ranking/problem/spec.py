@@ -1,6 +1,6 @@
 """The spec: one description of a job, the same in Python, in a job file and over REST."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
@@ -9,12 +9,15 @@ from pydantic import (
     Field,
     JsonValue,
     StrictBool,
+    StringConstraints,
     ValidatorFunctionWrapHandler,
     field_validator,
     model_validator,
 )
 
-from rankmap.ranking.errors import suggestion
+from rankmap.ranking.errors import InputError, suggestion
+from rankmap.ranking.problem.coherence import require_coherent
+from rankmap.ranking.problem.levers import every_mix, level_name, mix_name
 from rankmap.ranking.problem.schema import (
     Name,
     NonNegative,
@@ -31,7 +34,9 @@ MAX_ACTIONS = 50
 MAX_REPLICATES = 1_000_000
 MAX_RUNS = 2_000_000_000
 MAX_SEED = 2**31 - 1
+MAX_OUTCOMES = 200
 FEWEST_CHECK_RUNS = 10
+USUAL_CERTAINTY = 0.9
 
 
 def _scalar(value: Any) -> Any:
@@ -42,6 +47,7 @@ def _scalar(value: Any) -> Any:
 
 Category = Annotated[Name | int | Number | bool, BeforeValidator(_scalar)]
 Count = Annotated[int, NotBoolean]
+Formula = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 
 AcquisitionName = Literal[
     "integrated-gap-sur",
@@ -61,6 +67,11 @@ AcquisitionName = Literal[
     "uniform",
     "lhs",
 ]
+
+
+def _is_unused(value: Any) -> bool:
+    """Such a key is not written, since the workers of a release that lacks it would refuse it."""
+    return not value
 
 
 def _require_distinct(field: str, names: Iterable[object]) -> None:
@@ -96,6 +107,8 @@ class Input(Plain):
     """The categories of a categorical input."""
     unit: Text | None = None
     """Shown on axes."""
+    simulated: StrictBool = Field(True, exclude_if=lambda simulated: simulated)
+    """If false, only `objective` and `require` read it, and every run tells of its whole range."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -155,11 +168,18 @@ class Action(Plain):
     kernel: FixedKernel | None = None
     position: Number | None = None
     """A number that orders the actions, such as a dose. Neighbours learn from each other."""
+    levers: dict[Name, Category] | None = Field(
+        None, min_length=1, max_length=MAX_INPUTS, exclude_if=_is_unused
+    )
+    """The measures that it is a mix of. Mixes learn from others that have the same levels."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.constant is not None and (self.kernel or self.noise_sd):
             raise ValueError(f"constant action {self.name!r} can't have a kernel or noise_sd")
+        if self.levers and self.position is not None:
+            raise ValueError(f"{self.name!r} has levers and a position; make that a lever too")
+        _require_distinct("levers", self.levers or ())
         return self
 
 
@@ -173,24 +193,43 @@ def _spelled_out(action: Any) -> Any:
     """An action from its short form."""
     if isinstance(action, Real) and not isinstance(action, bool):
         return {"name": action_name(action), "position": float(action)}
+    if isinstance(action, Mapping) and isinstance(action.get("levers"), Mapping):
+        return {"name": mix_name(action["levers"]), **action}
     return {"name": action} if isinstance(action, str) else action
 
 
-class Constraint(Plain):
-    """Bounds on a weighted sum of inputs, such as s + i ≤ 2000."""
-
-    example = "{coefficients = {s = 1, i = 1}, high = 2000}"
-
-    coefficients: dict[Name, Number] = Field(min_length=1, max_length=MAX_INPUTS)
+class Bounds(Plain):
     low: Number | None = None
     high: Number | None = None
 
     @model_validator(mode="after")
     def _bounded(self) -> Self:
         if self.low is None and self.high is None:
-            raise ValueError("a constraint needs low, high or both")
+            raise ValueError(f"a {type(self).__name__.lower()} needs low, high or both")
         if self.low is not None and self.high is not None and self.low > self.high:
             raise ValueError(f"low ({self.low:g}) must not be above high ({self.high:g})")
+        return self
+
+
+class Constraint(Bounds):
+    """Bounds on a weighted sum of inputs, such as s + i ≤ 2000."""
+
+    example = "{coefficients = {s = 1, i = 1}, high = 2000}"
+
+    coefficients: dict[Name, Number] = Field(min_length=1, max_length=MAX_INPUTS)
+
+
+class Requirement(Bounds):
+    """Bounds on the mean of an expression. A comparison is 1 or 0, so its mean is a chance."""
+
+    example = '{mean = "wait > 15", high = 0.05}'
+
+    mean: Formula
+
+    @model_validator(mode="after")
+    def _leaves_room(self) -> Self:
+        if self.low == self.high:
+            raise ValueError("no runs can show that a mean is exactly one number; give a range")
         return self
 
 
@@ -202,6 +241,8 @@ class Weight(Plain):
     states: list[dict[Name, Category]] = Field(min_length=1, max_length=100_000)
     weights: list[NonNegative] | None = None
     """One a state; equal if absent."""
+    only: StrictBool = Field(False, exclude_if=_is_unused)
+    """No other state exists, or is run. Keys that aren't inputs, such as ids, label the answers."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -285,7 +326,7 @@ class Design(Plain):
 
 
 class Outcome(Plain):
-    """What a run's value is, for labels and for tables' headers."""
+    """What a run's value is, or one of its several values, for labels and tables' headers."""
 
     example = '{name = "cost", unit = "EUR"}'
 
@@ -303,7 +344,7 @@ class SimulatorChoice(Plain):
 
 
 class Spec(Plain):
-    """A job. ``inputs``, ``actions`` and ``budget`` are needed unless a simulator brings them."""
+    """A job. ``actions`` and ``budget`` are needed unless a simulator brings them."""
 
     version: Literal[1] = 1
     """The version of this format."""
@@ -315,6 +356,16 @@ class Spec(Plain):
     actions: list[Action] = Field(default_factory=list, max_length=MAX_ACTIONS)
     goal: Literal["minimize", "maximize"] = "minimize"
     outcome: Outcome | None = None
+    """The label of what is minimised or maximised."""
+    outcomes: list[Outcome] = Field([], max_length=MAX_OUTCOMES, exclude_if=_is_unused)
+    """A run's outcomes, for their units and their order."""
+    objective: Formula | None = Field(None, exclude_if=_is_unused)
+    """An outcome's name, or arithmetic on one run's outcomes and inputs."""
+    require: list[Requirement] = Field([], max_length=8, exclude_if=_is_unused)
+    certainty: float | None = Field(None, ge=0.5, lt=1, exclude_if=_is_unused)
+    """An action may be chosen where it meets `require` with this chance: 0.9 if absent."""
+    all_actions: StrictBool = Field(False, exclude_if=_is_unused)
+    """One call of the simulator gives every action's result, and counts as one run."""
     simulator: SimulatorChoice | None = None
     """If absent, external workers run the trials."""
     budget: Budget | None = None
@@ -327,9 +378,29 @@ class Spec(Plain):
     """How long a worker may stay silent before its trial is handed to another."""
     seed: Count = Field(0, ge=0, le=MAX_SEED)
 
-    @field_validator("actions", mode="before", json_schema_input_type=list[Name | Number | Action])
+    @model_validator(mode="before")
+    @classmethod
+    def _with_what_is_implied(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and data.get("require") and data.get("certainty") is None:
+            return {**data, "certainty": USUAL_CERTAINTY}
+        return data
+
+    @field_validator("outcomes", mode="before", json_schema_input_type=list[Name | Outcome])
+    @classmethod
+    def _names_as_outcomes(cls, outcomes: Any) -> Any:
+        if not isinstance(outcomes, list | tuple):
+            return outcomes
+        return [{"name": own} if isinstance(own, str) else own for own in outcomes]
+
+    @field_validator(
+        "actions",
+        mode="before",
+        json_schema_input_type=list[Name | Number | Action] | dict[Name, list[Category]],
+    )
     @classmethod
     def _names_as_actions(cls, actions: Any) -> Any:
+        if isinstance(actions, Mapping) and actions:
+            actions = [{"levers": mix} for mix in every_mix(actions, MAX_ACTIONS)]
         if not isinstance(actions, list | tuple):
             return actions
         return [_spelled_out(action) for action in actions]
@@ -348,7 +419,7 @@ class Spec(Plain):
     @property
     def missing(self) -> list[str]:
         """The required fields that a simulator has yet to bring."""
-        return [field for field in ("inputs", "actions", "budget") if not getattr(self, field)]
+        return [field for field in ("actions", "budget") if not getattr(self, field)]
 
     @property
     def sign(self) -> float:
@@ -359,6 +430,32 @@ class Spec(Plain):
     def action_names(self) -> list[str]:
         return [action.name for action in self.actions]
 
+    @property
+    def lever_names(self) -> list[str]:
+        return next((list(action.levers) for action in self.actions if action.levers), [])
+
+    @property
+    def label(self) -> Outcome:
+        """Of what is minimised or maximised."""
+        named = (own for own in self.outcomes if own.name == (self.objective or "").strip("`"))
+        return self.outcome or next(named, Outcome())
+
+    def action(self, given: Any, field: str = "action") -> Action:
+        """The one that is meant by a name, a number or a dict of levers."""
+        if isinstance(given, Mapping):
+            levels = {name: level_name(level) for name, level in given.items()}
+            for own in self.actions:
+                if levels == {
+                    name: level_name(level) for name, level in (own.levers or {}).items()
+                }:
+                    return own
+        name = mix_name(given) if isinstance(given, Mapping) else action_name(given)
+        if name not in self.action_names:
+            advice = suggestion(name[:200], self.action_names)
+            what = "name" if field == "action" else "action"
+            raise InputError(f"{field}: unknown {what} {name!r:.200}; {advice}")
+        return self.actions[self.action_names.index(name)]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.missing and self.simulator is None:
@@ -367,6 +464,9 @@ class Spec(Plain):
             self._check_inputs()
         if self.actions:
             self._check_actions()
+        _require_distinct("outcomes", filter(None, (own.name for own in self.outcomes)))
+        if self.simulator is None:
+            require_coherent(self)
         return self
 
     def _check_inputs(self) -> None:
@@ -385,6 +485,8 @@ class Spec(Plain):
         if len(self.actions) < 2:
             raise ValueError("actions: at least 2 are needed; one may be a known `constant`")
         _require_distinct("actions", self.action_names)
+        mixes = [mix_name(dict(sorted(a.levers.items()))) for a in self.actions if a.levers]
+        _require_distinct("actions", mixes)
         simulated = [action.name for action in self.actions if action.constant is None]
         if not simulated:
             raise ValueError("actions: all are constant, so there is nothing to learn")
@@ -409,6 +511,14 @@ def without_check(spec: Spec) -> Spec:
     if spec.budget is None:
         return spec
     return spec.model_copy(update={"budget": spec.budget.model_copy(update={"check": None})})
+
+
+def simulated_part(spec: Spec) -> Spec:
+    """The same with only the inputs that a run has."""
+    if all(item.simulated for item in spec.inputs):
+        return spec
+    inputs = [item for item in spec.inputs if item.simulated]
+    return spec.model_copy(update={"inputs": inputs, "weight": None})
 
 
 def stages_of(spec: Spec) -> Stages:

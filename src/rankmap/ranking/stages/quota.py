@@ -25,7 +25,7 @@ class Quota:
 
     @property
     def results(self) -> list[Summary]:
-        return [self._ledger.results[i] for i in self.ids if i in self._ledger.results]
+        return [own for own in map(self._ledger.results.get, self.ids) if isinstance(own, Summary)]
 
     @property
     def complete(self) -> bool:

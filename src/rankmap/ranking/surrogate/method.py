@@ -4,10 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from rankmap.ranking.problem.coherence import JOINT_ACQUISITIONS
 from rankmap.ranking.problem.spec import AcquisitionName, Spec
-
-_JOINT_ACQUISITIONS = ("integrated-gap-sur", "uniform", "lhs")
-"""The others score each action's own sd, which says little once actions share their doubt."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +21,8 @@ class Method:
     follow from the trials' numbers alone, as in the runs behind our copies of its tables."""
     stationary: bool = False
     """Keep the responses' scale the same everywhere, so that older versions can read the policy."""
+    brief: bool = False
+    """Train once, on few results: for outcomes that are only shown, and decide nothing."""
 
     @classmethod
     def of(cls, spec: Spec, for_old_workers: bool = False) -> "Method":
@@ -31,7 +31,7 @@ class Method:
         if model == "loess" and design.acquisition is None:
             acquisition = "gap-sur"  # The integrated form gains from a true posterior alone.
         if model == "joint" and (
-            acquisition not in _JOINT_ACQUISITIONS or any(action.kernel for action in spec.actions)
+            acquisition not in JOINT_ACQUISITIONS or any(action.kernel for action in spec.actions)
         ):
             model = "adaptive"
         shared_seeds = preset.shared_seeds if design.shared_seeds is None else design.shared_seeds
@@ -51,7 +51,7 @@ class Method:
     @property
     def joint(self) -> bool:
         """Whether the actions learn from each other."""
-        return self.model in ("joint", "treed") and self.acquisition in _JOINT_ACQUISITIONS
+        return self.model in ("joint", "treed") and self.acquisition in JOINT_ACQUISITIONS
 
     def refit_is_due(self, trained_at: int, results: int) -> bool:
         """Whether the results have grown by ``refit``, or an action's own passed a power of it."""

@@ -55,5 +55,7 @@ JUMP = 3.0
 TRAINED, BLOCK = (700, 1400), 350
 """Time grows as the cube of the rows, so training sees half of the sites, within these limits, and
 in blocks of this size."""
+BRIEFLY_TRAINED = 200
+"""The sites that train the model of an outcome which is only shown."""
 RESTART_BELOW = 150
 """With fewer rows the objective often has several modes, so training also starts afresh."""

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from rankmap.ranking.problem.spec import MAX_RUNS, Budget, Spec
-from rankmap.ranking.trials.trial import Trial
+from rankmap.ranking.trials.trial import EVERY, Trial
 
 
 class Account:
@@ -22,6 +22,8 @@ class Account:
         self.told: Counter[str] = Counter(told)
         self.reserved: Counter[str] = Counter()
         self._costs = {a.name: a.cost for a in spec.actions if a.constant is None}
+        if spec.all_actions:
+            self._costs = {EVERY: max(self._costs.values())}
         self.cheapest = min(self._costs, key=self._costs.__getitem__)
         for trial in open_trials:
             self.reserve(trial)
@@ -43,9 +45,9 @@ class Account:
         runs = self.told + self.reserved
         return {"runs": runs.total(), "cost": self._cost_of(runs)}
 
-    def affordable(self, action: str) -> int:
+    def affordable(self, action: str | None) -> int:
         """How many more runs of an action fit beside the open trials; negative if overdrawn."""
-        return min(self._room(action, self.told + self.reserved).values())
+        return min(self._room(action or EVERY, self.told + self.reserved).values())
 
     @property
     def exhausted(self) -> str | None:
@@ -76,4 +78,4 @@ class Account:
 
 def charge(trial: Trial, runs: int) -> dict[str, int]:
     """What ``runs`` of a trial add to an account, by action."""
-    return {trial.action: runs} if trial.kind == "run" else {}
+    return {trial.action or EVERY: runs} if trial.kind == "run" else {}

@@ -29,12 +29,16 @@ class Checklist:
     def of(cls, spec: Spec, space: Space) -> Self | None:
         """Of the states that F weighs, if they can be listed and ``noise_sd`` is 0 throughout."""
         actions = [index for index, action in enumerate(spec.actions) if action.constant is None]
-        if any(spec.actions[action].noise_sd != 0 for action in actions):
+        if spec.require or any(spec.actions[action].noise_sd != 0 for action in actions):
             return None
         if spec.weight is not None:
             x = space.nearest(reference(spec, space, _MOST_STATES + 1, np.random.default_rng(0))[0])
-            return cls(x, actions) if len(spec.weight.states) <= _MOST_STATES else None
+            return (
+                cls(space.as_run(x), actions) if len(spec.weight.states) <= _MOST_STATES else None
+            )
         axes = [space.levels(j, _MOST_STATES + 1) for j in range(space.dimension)]
+        for j in np.flatnonzero(space.unsimulated):
+            axes[j] = space.middle[[j]]
         levels = [axis for axis in axes if axis is not None]
         if len(levels) < len(axes) or math.prod(map(len, levels)) > _MOST_STATES:
             return None

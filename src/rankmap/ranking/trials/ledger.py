@@ -4,7 +4,7 @@ from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.trials import lifecycle
 from rankmap.ranking.trials.account import Account, charge
-from rankmap.ranking.trials.trial import Failure, Outcome, Summary, Trial
+from rankmap.ranking.trials.trial import Failure, Outcome, Result, Trial
 
 
 class Ledger:
@@ -12,9 +12,9 @@ class Ledger:
         self.account, self.actions = Account(spec), spec.actions
         self.trials: dict[int, Trial] = {}
         self.pending: dict[int, Trial] = {}
-        self.results: dict[int, Summary] = {}
+        self.results: dict[int, Result] = {}
         self.failures: dict[int, Failure] = {}
-        self.late: dict[int, Summary] = {}
+        self.late: dict[int, Result] = {}
         """The results that were kept as observations."""
         self.checks: list[Trial] = []
         self.last_id = 0
@@ -43,10 +43,10 @@ class Ledger:
             return "done"
         return "failed" if trial_id in self.failures else "withdrawn"
 
-    def result(self, trial_id: int) -> Summary | None:
+    def result(self, trial_id: int) -> Result | None:
         return self.results.get(trial_id) or self.late.get(trial_id)
 
-    def judge(self, trial_id: int, result: Summary) -> lifecycle.Verdict:
+    def judge(self, trial_id: int, result: Result) -> lifecycle.Verdict:
         trial, earlier = self.trial(trial_id), self.result(trial_id)
         return lifecycle.judge(trial, self.state(trial_id), result, earlier, lambda: self.account)
 
@@ -58,7 +58,7 @@ class Ledger:
         self.failures.pop(trial_id, None)
         if isinstance(outcome, Failure):
             self.failures[trial_id] = outcome
-        elif isinstance(outcome, Summary):
+        elif isinstance(outcome, Result):
             self.results[trial_id] = outcome
             self.account.told.update(charge(trial, outcome.count))
             self.last_success = max(self.last_success, trial_id)

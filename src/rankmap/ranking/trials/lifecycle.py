@@ -16,7 +16,8 @@ import numpy as np
 
 from rankmap.ranking.errors import ConflictError, InputError
 from rankmap.ranking.trials.account import Account
-from rankmap.ranking.trials.trial import Summary, Trial
+from rankmap.ranking.trials.outputs import Outputs
+from rankmap.ranking.trials.trial import Result, Summary, Trial
 
 TrialState = Literal["queued", "leased", "done", "failed", "withdrawn"]
 OPEN: tuple[TrialState, ...] = ("queued", "leased")
@@ -27,8 +28,8 @@ Verdict = Literal["charge", "observe", "duplicate"]
 def judge(
     trial: Trial,
     state: TrialState,
-    result: Summary,
-    earlier: Summary | None,
+    result: Result,
+    earlier: Result | None,
     account: Callable[[], Account],
 ) -> Verdict:
     """What becomes of a result, given the one that the trial already has, if any.
@@ -46,7 +47,7 @@ def judge(
             f"trial {trial.id} asked for {trial.replicates} runs, received {result.count}; "
             "give the extra ones as observations"
         )
-    if trial.kind == "pilot" and result.head is None:
+    if trial.kind == "pilot" and isinstance(result, Summary) and result.head is None:
         raise InputError("a pilot trial needs its values, not their mean and variance")
     if state in OPEN or trial.kind == "check":
         return "charge"
@@ -75,8 +76,10 @@ def withdraw_excess(account: Account, open_trials: Sequence[Trial]) -> list[Tria
     return withdrawn
 
 
-def _same(first: Summary, second: Summary) -> bool:
+def _same(first: Result, second: Result) -> bool:
     """Equal up to rounding, so that a result may be repeated as its summary."""
+    if isinstance(first, Outputs) or isinstance(second, Outputs):
+        return isinstance(first, Outputs) and isinstance(second, Outputs) and first.agree(second)
     if first.head is not None and second.head is not None:
         shared = min(len(first.head), len(second.head))
         if not np.allclose(first.head[:shared], second.head[:shared], rtol=1e-12, atol=0):

@@ -8,9 +8,10 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from rankmap.ranking.errors import InputError
+from rankmap.ranking.errors import InputError, UnusableRunError
 from rankmap.ranking.problem.schema import LARGEST, State
 from rankmap.ranking.problem.spec import MAX_RUNS, MAX_SEED
+from rankmap.ranking.trials.outputs import Outputs
 
 TrialKind = Literal["run", "check", "pilot", "value"]
 """A check is an ordinary trial that measures the final map.
@@ -19,6 +20,8 @@ A multi-stage job also runs whole paths: pilot ones first, and last those that v
 _NOT_REAL = str | bytes | np.ma.MaskedArray | np.complexfloating | np.datetime64 | np.timedelta64
 """``float`` would make a number of these."""
 
+EVERY = ""
+"""Where a trial's action must be text, as in an account or a table: it runs them all."""
 HEAD = 256
 """How many of a result's values the model keeps, to match them run by run with a partner's."""
 
@@ -29,18 +32,23 @@ class Trial:
 
     id: int
     x: State
-    action: str
+    action: str | None
+    """None if one call gives all the actions."""
     replicates: int
     seed: int
     stage: int | None = None
     """The time step, in a multi-stage job."""
     kind: TrialKind = "run"
     """Whole paths have no ``x``, and their ``action`` only repeats the kind, for display."""
+    levers: dict[str, Any] | None = None
+    """Those of its action, if that is a mix."""
 
     @classmethod
     def of(cls, fields: Mapping[str, Any]) -> Self:
         """From a lease or a stored row, whose other fields are ignored."""
-        return cls(**{name: fields[name] for name in cls.__dataclass_fields__ if name in fields})
+        own = {name: fields[name] for name in cls.__dataclass_fields__ if name in fields}
+        own["action"] = own["action"] or None
+        return cls(**own)
 
 
 def trial_seed(job_seed: int, number: int) -> int:
@@ -113,6 +121,13 @@ class Summary:
 
 
 @dataclass(frozen=True)
+class Scored(Summary):
+    """The summary of an objective, with the runs of one action from which it was computed."""
+
+    outputs: Outputs = field(compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
 class Failure:
     """The final word on a trial that gave no values."""
 
@@ -124,7 +139,8 @@ class Withdrawal:
     """The outcome of a trial that the budget no longer pays for, or whose failure is retracted."""
 
 
-Outcome = Summary | Failure | Withdrawal
+Result = Summary | Outputs
+Outcome = Result | Failure | Withdrawal
 
 
 @dataclass(frozen=True)
@@ -132,8 +148,8 @@ class Observation:
     """Runs made elsewhere."""
 
     x: State
-    action: str
-    summary: Summary
+    action: str | None
+    result: Result
     seed: int | None = None
     """Runs of different actions at one state and seed are taken to share their random numbers."""
 
@@ -163,7 +179,8 @@ def _finite(value: Any, field: str, largest: float = LARGEST) -> float:
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):
-        raise InputError(f"{field}: expected a finite number, received {value!r:.60}")
+        kind = UnusableRunError if value is None or isinstance(value, float) else InputError
+        raise kind(f"{field}: expected a finite number, received {value!r:.60}")
     if abs(number) > largest:
         raise InputError(f"{field}: expected a size of at most {largest:g}, received {number:g}")
     return number

@@ -61,7 +61,7 @@ class Feeder:
         """The nodes that may run none of the latest new trials."""
         self._quota = 0
         self._starved = False
-        self._seconds_a_run: dict[str, float] = {}
+        self._seconds_a_run: dict[str | None, float] = {}
         self._seconds_a_task = math.inf
         self._usual_parts = 1
         self.awaited = launcher.awaited
@@ -182,7 +182,7 @@ class Feeder:
             body = {"observations": [seen | {"values": ran.outcome}]}
             self._leases.job.json("POST", "/observations", body)
 
-    def _note_times(self, action: str, parts: list[TaskResult]) -> None:
+    def _note_times(self, action: str | None, parts: list[TaskResult]) -> None:
         slots = max(1, self._slots(self._nodes))
         for part in parts:
             self._served += part.seconds / slots

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import ray
 
+from rankmap.ranking.trials.outputs import Run
 from rankmap.service.dispatch import nodes
 from rankmap.service.dispatch.environment import User
 from rankmap.simulators import lineage, waiting
@@ -33,7 +34,7 @@ class Setting:
 class TaskResult:
     """Some of a trial's values, or why there are none."""
 
-    values: list[float]
+    values: list[Run]
     seconds: float
     error: str | None = None
     lost: bool = False

@@ -3,13 +3,15 @@
 import json
 import logging
 from collections.abc import Callable
+from functools import lru_cache
 
 from rankmap.ranking.problem.spec import Budget, Spec
+from rankmap.ranking.trials.forms import RunForm
 from rankmap.ranking.trials.lifecycle import TrialState
 from rankmap.service.dispatch.supervisor import Supervisor
 from rankmap.service.jobs import lifecycle, observations
 from rankmap.service.jobs.idempotency import Key, remember, replay
-from rankmap.service.limits import MAX_WORKERS_SHOWN
+from rankmap.service.limits import MAX_ACTIVE_JOBS, MAX_WORKERS_SHOWN
 from rankmap.service.loop.loops import Loops
 from rankmap.service.replies import (
     History,
@@ -36,6 +38,8 @@ class Catalogue:
     ) -> None:
         self._database, self._loops, self._registry = database, loops, registry
         self._supervisor = supervisor
+        self.form = lru_cache(MAX_ACTIVE_JOBS)(self._form)
+        """That of a job's runs, by its id. Every tell needs it, and a spec may be large."""
 
     def recover(self) -> None:
         """Take up the jobs that were running when the service last stopped."""
@@ -119,6 +123,9 @@ class Catalogue:
             trials = store.trials(store.job(job_id).id, state, after, limit + 1)
         last = trials[limit - 1].id if len(trials) > limit else None
         return TrialPage(trials=[StoredTrial.of(trial) for trial in trials[:limit]], next=last)
+
+    def _form(self, job_id: str) -> RunForm:
+        return RunForm.of(self.spec(job_id))
 
     def _change(
         self, job_id: str, change: Callable[[Transaction, JobRecord], None], event: str

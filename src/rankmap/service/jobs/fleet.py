@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterable, Mapping
 
+from rankmap.ranking.trials.trial import EVERY
 from rankmap.service.jobs.tallies import ERROR, OVERTURNED, SUCCESS, Tally, stands_out
 from rankmap.service.limits import MAX_ERRORS
 from rankmap.service.store import queue
@@ -81,7 +82,7 @@ class Fleet:
             if not worker.set_aside and self._is_broken(worker, trial.action):
                 worker.set_aside_at, worker.rests_until = self.now, self.now + SHORTEST_REST
                 self._changed[worker.name] = worker
-                self._to_review.update(self._job.runs_by_action)
+                self._to_review.update([*self._job.runs_by_action, EVERY])
                 fields = {"job": self._job.id, "worker": worker.name, "error": worker.last_error}
                 log.warning("worker set aside", extra=fields)
 
@@ -131,7 +132,7 @@ class Fleet:
         self._changed[worker.name] = worker
 
     def _mark(self, worker: WorkerRecord, action: str, mark: str) -> None:
-        for key in (action, _ANY_ACTION):
+        for key in dict.fromkeys([action, _ANY_ACTION]):
             worker.tallies[key] = tally(worker, key).after(mark)
         self._changed[worker.name] = worker
 

@@ -19,6 +19,8 @@ from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.stages.importing import require_importable
+from rankmap.ranking.trials.forms import RunForm
+from rankmap.ranking.trials.trial import Result
 from rankmap.service.bodies import Body
 from rankmap.service.errors import BadEntry, BatchError
 from rankmap.service.jobs.exchange import Exchange
@@ -114,13 +116,15 @@ def split(database: Reader, job_id: str, table: RunTable) -> tuple[list[Entry], 
 def held_runs(database: Reader, job_id: str) -> Iterator[Entry]:
     """A job's imported runs in the order in which they came, then the results of its trials."""
     held = chain(observed_records(database, job_id), trial_records(database, job_id, "done"))
-    return (Entry.of(source, outcome, values) for source, outcome, values in held if outcome)
+    for source, outcome, values in held:
+        if isinstance(outcome, Result):
+            yield from Entry.each_of(source, outcome, values)
 
 
 def _listed(body: Observations, spec: Spec) -> list[Entry]:
     require_importable(spec)
-    space = Space(spec)
-    entries = _each(body.observations, lambda item: _entry(Observed.parse(item), spec))
+    space, form = Space(spec).of_runs, RunForm.of(spec)
+    entries = _each(body.observations, lambda item: _entry(Observed.parse(item), spec, form, space))
     given = [entry.x for entry in entries]
     try:
         states = space.states(space.parse(given, exact=True))
@@ -129,7 +133,7 @@ def _listed(body: Observations, spec: Spec) -> list[Entry]:
         raise
     for entry, x in zip(entries, states, strict=True):
         entry.x = x
-    return entries
+    return [own for entry in entries for own in entry.by_action()]
 
 
 def _each(entries: list[Any], read: Callable[[Any], Any]) -> list[Any]:
@@ -144,8 +148,8 @@ def _each(entries: list[Any], read: Callable[[Any], Any]) -> list[Any]:
     return good
 
 
-def _entry(given: Observed, spec: Spec) -> Entry:
+def _entry(given: Observed, spec: Spec, form: RunForm, space: Space) -> Entry:
     if given.value is not None and given.values is not None:
         raise InputError("give either value or values, not both")
     values = given.values if given.value is None else given.value
-    return Entry.given(spec, given.x, given.action, values, given.seed, given.summary)
+    return Entry.given(spec, form, space, given.x, given.action, values, given.seed, given.summary)

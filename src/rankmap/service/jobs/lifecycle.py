@@ -53,6 +53,13 @@ def set_budget(store: Transaction, job: JobRecord, budget: Budget) -> None:
     _extend(store, job)
 
 
+def ask_anew(store: Transaction, job: JobRecord, spec: Spec) -> None:
+    """Put another question to the same trials, while no service has the job in hand."""
+    store.replace_spec(job.id, spec)
+    job.progress, job.name = {}, spec.name
+    _extend(store, job)
+
+
 def accept_data(job: JobRecord) -> None:
     """A finished job runs again until its final policy has taken the new data in."""
     if job.state == "cancelled":

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from rankmap.files.entries import Entry
-from rankmap.ranking.errors import ConflictError, InputError
+from rankmap.ranking.errors import ConflictError, InputError, UnusableRunError
 from rankmap.ranking.trials.account import Account, charge
+from rankmap.ranking.trials.forms import RunForm
 from rankmap.ranking.trials.lifecycle import OPEN, judge
-from rankmap.ranking.trials.trial import Failure, Observation, Summary, finite_values
+from rankmap.ranking.trials.outputs import Outputs
+from rankmap.ranking.trials.trial import Failure, Observation, Summary
 from rankmap.service.errors import BadEntry, BatchError, StateError
 from rankmap.service.jobs import lifecycle, observations
 from rankmap.service.jobs.fleet import Fleet
@@ -37,7 +39,7 @@ class Report:
     """A well-formed result, not yet held against its trial."""
 
     id: int
-    outcome: Summary | Failure
+    outcome: Summary | Outputs | Failure
     raw: bytes | None = None
     attempt: int | None = None
     ran: dict[str, Any] = field(default_factory=dict)
@@ -54,6 +56,8 @@ class Batch:
     rows: list[int] | None = None
     """Where each report is in its table."""
     observed: observations.Packed = field(default_factory=observations.Packed)
+    form: RunForm | None = None
+    """If the reports' outputs have yet to be held to their trials' states."""
 
     @classmethod
     def of(cls, answers: list[Entry], observed: list[Entry]) -> Self:
@@ -61,28 +65,28 @@ class Batch:
         return cls(reports, [entry.row for entry in answers], observations.Packed.of(observed))
 
     @classmethod
-    def told(cls, tell: Tell) -> Self:
+    def told(cls, tell: Tell, form: RunForm) -> Self:
         reports, bad = [], []
         for index, entry in enumerate(tell.results):
             result = None
             try:
                 result = Result.parse(entry)
-                reports.append(_report(result))
+                reports.append(_report(result, form))
             except InputError as error:
                 bad.append(BadEntry(index, result.id if result else None, str(error)))
         if bad:
             raise BatchError("results[{}]", bad)
-        return cls(reports)
+        return cls(reports, form=form)
 
 
-def _report(result: Result) -> Report:
+def _report(result: Result, form: RunForm) -> Report:
     ran = {
         key: said for key in ("action", "seed", "x") if (said := getattr(result, key)) is not None
     }
-    return Report(result.id, *_outcome(result), result.attempt, ran, result.by)
+    return Report(result.id, *_outcome(result, form), result.attempt, ran, result.by)
 
 
-def _outcome(result: Result) -> tuple[Summary | Failure, bytes | None]:
+def _outcome(result: Result, form: RunForm) -> tuple[Summary | Outputs | Failure, bytes | None]:
     if result.error is not None:
         if not isinstance(result.error, str):
             raise InputError(f"error: expected a message, received {result.error!r:.60}")
@@ -91,8 +95,20 @@ def _outcome(result: Result) -> tuple[Summary | Failure, bytes | None]:
         return Failure(result.error), None
     if problem := _not_a_number(result):
         return Failure(problem), None
-    values = None if result.values is None else finite_values(result.values)
-    return Summary.of(values, **result.summary), pack(values)
+    try:
+        outcome, values = form.unchecked(result.values, **result.summary)
+    except UnusableRunError as error:
+        return Failure(str(error)), None
+    return outcome, pack(values)
+
+
+def _at_its_state(report: Report, form: RunForm | None, trial: TrialRecord) -> Report:
+    try:
+        if form and isinstance(report.outcome, Outputs):
+            form.check(trial.x, report.outcome)
+    except UnusableRunError as error:
+        return replace(report, outcome=Failure(str(error)))
+    return report
 
 
 def _not_a_number(result: Result) -> str | None:
@@ -119,9 +135,10 @@ def tell(
         return queue.account(job, store.spec(job), store.open_trials(job.id))
 
     fleet, receipts, bad, conflicts = Fleet(store, job), [], [], 0
-    for place, report in zip(rows or itertools.count(), reports, strict=False):
+    for place, sent in zip(rows or itertools.count(), reports, strict=False):
         try:
-            trial = _its_trial(job, report, trials.get(report.id))
+            trial = _its_trial(job, sent, trials.get(sent.id))
+            report = _at_its_state(sent, batch.form, trial)
             if isinstance(report.outcome, Failure):
                 receipts.append(_apply_error(job, fleet, trial, report, report.outcome.message))
                 continue
@@ -129,7 +146,7 @@ def tell(
             if receipts[-1].status == "stored":
                 fleet.succeeded(trial, _makers(report, trial, report.outcome.count))
         except (InputError, StateError) as error:
-            bad.append(BadEntry(place, report.id, str(error)))
+            bad.append(BadEntry(place, sent.id, str(error)))
             conflicts += isinstance(error, ConflictError | StateError)
     if bad:
         raise BatchError("row {}" if rows else "results[{}]", bad, conflict=conflicts == len(bad))
@@ -174,11 +191,12 @@ def _apply(
     store: Transaction,
     job: JobRecord,
     trial: TrialRecord,
-    summary: Summary,
+    result: Summary | Outputs,
     raw: bytes | None,
     account: Callable[[], Account],
 ) -> Receipt:
-    result, earlier = replace(summary, head=unpack(raw)), trial.summary
+    result = replace(result, head=unpack(raw)) if isinstance(result, Summary) else result
+    earlier = trial.result
     if trial.state in ("failed", "withdrawn"):
         earlier = store.late_result(job.id, trial.id)
     verdict = judge(trial.trial, trial.state, result, earlier, account)
@@ -191,8 +209,7 @@ def _apply(
         observations.accept(store, job, batch, result.count)
         return Receipt(id=trial.id, status="stored", detail=_OBSERVED)
     lifecycle.accept_data(job)
-    trial.count, trial.mean, trial.variance = result.count, result.mean, result.variance
-    trial.raw = raw
+    trial.keep(result, raw)
     for action, runs in charge(trial.trial, result.count).items():
         job.runs += runs
         job.runs_by_action[action] = job.runs_by_action.get(action, 0) + runs

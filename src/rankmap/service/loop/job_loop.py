@@ -159,7 +159,7 @@ class JobLoop:
         """
         job = store.job(heard.id)
         before = vars(job).copy()
-        store.add_trials([TrialRecord(job.id, **vars(trial)) for trial in step.trials])
+        store.add_trials([TrialRecord.of(job.id, trial) for trial in step.trials])
         job.queued += len(step.trials)
         if step.trials and (job.extensions != heard.extensions or heard.failed or heard.withdrawn):
             # While the study chose, the budget may have been cut, or a late result charged to it.

@@ -17,7 +17,7 @@ from rankmap.service.store.transaction import Transaction
 
 log = logging.getLogger(__name__)
 
-REVISION = "0003"
+REVISION = "0004"
 """The last migration."""
 _VERSION_TABLE = "CREATE TABLE rankmap_version (version_num VARCHAR(32) NOT NULL PRIMARY KEY)"
 

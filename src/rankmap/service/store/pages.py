@@ -58,7 +58,7 @@ def observed_records(database: Reader, job_id: str) -> Iterator[Record]:
         batches = store.batches(store.job(job_id))
     for batch in batches:
         for record in chain.from_iterable(_observation_pages(database, batch)):
-            yield (seen := record.observation), seen.summary, unpack(record.raw)
+            yield (seen := record.observation), seen.result, unpack(record.raw)
 
 
 def records(database: Reader, job_id: str, state: TrialState | None = None) -> Iterator[Record]:

@@ -1,14 +1,25 @@
 """Rows of the store, as a transaction reads, changes and saves them. Times are Unix seconds."""
 
+import json
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic_core import to_json
 
 from rankmap.ranking.problem.schema import State
 from rankmap.ranking.trials.lifecycle import TrialState
-from rankmap.ranking.trials.trial import HEAD, Failure, Observation, Summary, Trial, TrialKind
+from rankmap.ranking.trials.outputs import Outputs
+from rankmap.ranking.trials.trial import (
+    EVERY,
+    HEAD,
+    Failure,
+    Observation,
+    Result,
+    Summary,
+    Trial,
+    TrialKind,
+)
 
 JobState = Literal["running", "paused", "done", "failed", "cancelled"]
 Long = Annotated[int, "a column of 64 bits"]
@@ -85,10 +96,12 @@ class TrialRecord:
     id: int
     x: State
     action: str
+    """``EVERY`` if one call gives them all."""
     replicates: int
     seed: int
     stage: int | None = None
     kind: TrialKind = "run"
+    levers: dict[str, Any] | None = None
     state: TrialState = "queued"
     attempt: int = 0
     """How often it has been handed out."""
@@ -108,21 +121,32 @@ class TrialRecord:
     mean: float | None = None
     variance: float | None = None
     raw: bytes | None = None
+    layout: str | None = None
+    """As JSON, that of ``Outputs`` in ``raw``. Those have no ``mean`` or ``variance``."""
     error: str | None = None
+
+    @classmethod
+    def of(cls, job_id: str, trial: Trial) -> Self:
+        fields: dict[str, Any] = vars(trial) | {"action": trial.action or EVERY}
+        return cls(job_id, **fields)
+
+    def keep(self, result: Result, raw: bytes | None) -> None:
+        """``raw`` is the values of a summary, if they are known."""
+        self.count, self.mean, self.variance, self.raw, self.layout = _columns(result, raw)
 
     @property
     def trial(self) -> Trial:
         return Trial.of(vars(self))
 
     @property
-    def summary(self) -> Summary | None:
-        if self.count is None or self.mean is None or self.variance is None:
+    def result(self) -> Result | None:
+        if self.count is None:
             return None
-        return Summary(self.count, self.mean, self.variance, head=unpack(self.raw))
+        return stored_result(self.count, self.mean, self.variance, self.raw, self.layout)
 
     @property
-    def outcome(self) -> Summary | Failure | None:
-        return Failure(self.error or "") if self.state == "failed" else self.summary
+    def outcome(self) -> Result | Failure | None:
+        return Failure(self.error or "") if self.state == "failed" else self.result
 
 
 @dataclass
@@ -179,12 +203,14 @@ class ObservationRecord:
     variance: float
     raw: bytes | None
     seed: Long | None = None
+    layout: str | None = None
+    """As in ``TrialRecord``. The mean and the variance are then 0."""
 
     @property
     def observation(self) -> Observation:
-        head = unpack(self.raw and self.raw[:HEAD_BYTES])
-        summary = Summary(self.count, self.mean, self.variance, head=head)
-        return Observation(self.x, self.action, summary, self.seed)
+        raw = self.raw if self.layout else self.raw and self.raw[:HEAD_BYTES]
+        result = stored_result(self.count, self.mean, self.variance, raw, self.layout)
+        return Observation(self.x, self.action or None, result, self.seed)
 
 
 @dataclass(frozen=True)
@@ -212,8 +238,26 @@ class ReplyRecord:
 
 
 def observation_row(seen: Observation, raw: bytes | None) -> ObservationRow:
-    summary, x = seen.summary, to_json(seen.x).decode()
-    return x, seen.action, summary.count, summary.mean, summary.variance, raw, seen.seed
+    count, mean, variance, raw, layout = _columns(seen.result, raw)
+    x, action = to_json(seen.x).decode(), seen.action or EVERY
+    return x, action, count, mean or 0.0, variance or 0.0, raw, seen.seed, layout
+
+
+def stored_result(
+    count: int, mean: float | None, variance: float | None, raw: bytes | None, layout: str | None
+) -> Result:
+    if raw and layout:
+        return Outputs.unpacked(raw, json.loads(layout))
+    return Summary(count, mean or 0.0, variance or 0.0, head=unpack(raw))
+
+
+def _columns(
+    result: Result, raw: bytes | None
+) -> tuple[int, float | None, float | None, bytes | None, str | None]:
+    """The inverse of ``stored_result``."""
+    if isinstance(result, Outputs):
+        return result.count, None, None, pack(result.values), json.dumps(result.layout)
+    return result.count, result.mean, result.variance, raw, None
 
 
 def pack(values: Any) -> bytes | None:

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Executable, LargeBinary, bindparam, case, fun
 
 from rankmap.ranking.problem.spec import Budget, Spec
 from rankmap.ranking.trials.lifecycle import TrialState
-from rankmap.ranking.trials.trial import Failure, Outcome, Summary, Trial, Withdrawal
+from rankmap.ranking.trials.trial import Failure, Outcome, Result, Trial, Withdrawal
 from rankmap.service.errors import NotFoundError
 from rankmap.service.store.records import (
     HEAD_BYTES,
@@ -21,7 +21,7 @@ from rankmap.service.store.records import (
     ReplyRecord,
     TrialRecord,
     WorkerRecord,
-    unpack,
+    stored_result,
 )
 from rankmap.service.store.schema import (
     batches,
@@ -53,11 +53,12 @@ _PAGE = (
 )
 _PAGE_IN_STATE = _PAGE.where(trials.c.state == bindparam("state"))
 _ISSUED = _TRIALS.with_only_columns(*(trials.c[name] for name in Trial.__annotations__))
-# A study needs only a result's first values, but all of a pilot trial's.
+# A study needs only a result's first values, but all of a pilot trial's, and all named ones.
 _HEAD = func.substr(trials.c.raw, 1, HEAD_BYTES, type_=LargeBinary)
 _OUTCOMES = select(
-    *trials.c["version", "id", "state", "count", "mean", "variance", "error"],
-    case((trials.c.kind == "pilot", trials.c.raw), else_=_HEAD),
+    *trials.c["version", "id", "state", "count", "mean", "variance"],
+    case(((trials.c.kind == "pilot") | trials.c.layout.is_not(None), trials.c.raw), else_=_HEAD),
+    *trials.c["layout", "error"],
 ).where(
     trials.c.job_id == bindparam("job"),
     trials.c.version.between(bindparam("first"), bindparam("last")),
@@ -142,8 +143,13 @@ class Transaction:
 
     def add_job(self, job: JobRecord, spec: Spec) -> None:
         self._execute(jobs.insert(), _job_columns(job))
+        self.replace_spec(job.id, spec)
+
+    def replace_spec(self, job_id: str, spec: Spec) -> None:
+        """With the old spec goes all that was learned under it."""
+        self._execute(documents.delete().filter_by(job_id=job_id))
         # What was left unset stays so, because presets and simulators fill only that.
-        self.put(Document(job.id, "spec", spec.model_dump_json(exclude_unset=True).encode()))
+        self.put(Document(job_id, "spec", spec.model_dump_json(exclude_unset=True).encode()))
 
     def save_job(self, job: JobRecord) -> None:
         columns = _job_columns(job)
@@ -187,16 +193,16 @@ class Transaction:
 
     def issued(self, job_id: str) -> list[Trial]:
         """Every trial, without what came of it."""
-        return self._read(Trial, _ISSUED, job=job_id)
+        return [*map(Trial.of, self._read(dict, _ISSUED, job=job_id))]
 
     def outcomes(self, job: JobRecord, since: int) -> dict[int, tuple[int, Outcome]]:
         """Trials' ids and outcomes by version, after ``since``. Only the values' head is read."""
         found: dict[int, tuple[int, Outcome]] = {}
         versions = {"first": since + 1, "last": job.version}
         rows: Iterable[Any] = self._execute(_OUTCOMES, {"job": job.id, **versions})
-        for version, number, state, count, mean, variance, error, head in rows:
+        for version, number, state, *result, error in rows:
             if state == "done":
-                found[version] = number, Summary(count, mean, variance, head=unpack(head))
+                found[version] = number, stored_result(*result)
             else:
                 found[version] = number, Failure(error or "") if state == "failed" else Withdrawal()
         return found
@@ -300,12 +306,12 @@ class Transaction:
         rows = self._execute(_OBSERVATIONS, {"job": job_id, "first": first, "last": last})
         return [ObservationRecord(*row) for row in rows]
 
-    def late_result(self, job_id: str, trial_id: int) -> Summary | None:
+    def late_result(self, job_id: str, trial_id: int) -> Result | None:
         """The result of a trial that was kept as an observation."""
         for batch in self._read(
             BatchRecord, _BATCHES.where(batches.c.trial == trial_id), job=job_id
         ):
-            return self.observations_between(job_id, batch.first, batch.last)[0].observation.summary
+            return self.observations_between(job_id, batch.first, batch.last)[0].observation.result
         return None
 
     def add_observations(self, job_id: str, first: int, rows: Sequence[ObservationRow]) -> None:

@@ -24,7 +24,7 @@ MEDIA_TYPES = {
 }
 PALETTE = "".join(
     f"export const {name} = {json.dumps(getattr(palette, name))};\n"
-    for name in ("COLOURS", "FADES", "FADE_SCORES")
+    for name in ("COLOURS", "FADES", "FADE_SCORES", "MUTED")
 )
 ASSETS = {
     file.name: file.read_bytes()

@@ -15,11 +15,13 @@ from rankmap.views.palette import FADES, INK, MUTED, RULE, colour
 
 ROWS = 26
 HATCH = "////"
+UNMET = "none meets the requirements"
 SYMBOLS = {
     "site": lambda: Line2D([], [], ls="", marker="o", ms=3.5, color=MUTED),
     "nearby site": lambda: Line2D([], [], ls="", marker="o", ms=3.5, color=MUTED),
     "failed trial": lambda: Line2D([], [], ls="", marker="x", ms=4.5, color=INK, mew=0.9),
     "simulator fails": lambda: Patch(facecolor="none", edgecolor=MUTED, hatch=HATCH, lw=0),
+    UNMET: lambda: Patch(fc=tint(-1), ec=colour(-1), lw=1.2),
     "outside constraints": lambda: Patch(facecolor=RULE),
 }
 

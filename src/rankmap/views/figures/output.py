@@ -24,6 +24,7 @@ from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.stages.subproblem import baseline_of
 from rankmap.views.figures.effort import loss_figure, runs_figure, stage_loss_figure
 from rankmap.views.figures.frame import write_out_ticks
+from rankmap.views.figures.lists import ranking_figure, states_figure
 from rankmap.views.figures.narrow import fits, narrow
 from rankmap.views.figures.panels import difference_figure, map_figure, surface_figure
 from rankmap.views.figures.stages import stages_figure
@@ -35,6 +36,7 @@ from rankmap.views.figures.text import (
     warn_of_boxes,
     without_font,
 )
+from rankmap.views.listing import Listing, is_listed
 from rankmap.views.maps.grid import AxisNames, Fixed, Resolution
 from rankmap.views.maps.slices import slice_of
 from rankmap.views.palette import INK, MUTED, RULE
@@ -88,13 +90,14 @@ def plot(
     fixed: Fixed = None,
     stage: int | None = None,
     baseline: Any = None,
+    outcome: str | None = None,
 ) -> Figure:
     """Draw a figure, and write it to ``path`` if that is given, as PNG or SVG by its suffix."""
     suffix = None if path is None else Path(path).suffix.lower().removeprefix(".")
     if suffix is not None and suffix not in FORMATS:
         raise InputError(f"expected a file name that ends in .png or .svg, received {str(path)!r}")
     with _styled(policy.spec):
-        figure = _draw(policy, kind, resolution, axes, fixed, stage, baseline)
+        figure = _draw(policy, kind, resolution, axes, fixed, stage, baseline, outcome)
         if path is not None and suffix is not None:
             Path(path).write_bytes(_encode(figure, suffix))
     # A notebook shows by itself only the figures of pyplot, whose global state we keep out of.
@@ -118,6 +121,7 @@ def render(
     fixed: Fixed = None,
     stage: int | None = None,
     baseline: Any = None,
+    outcome: str | None = None,
 ) -> bytes:
     """A figure as the bytes of a PNG or SVG file. Any thread may call this."""
     if format not in FORMATS:
@@ -125,7 +129,9 @@ def render(
     if format == "png":  # SVG keeps text as text, so the reader's fonts decide what is shown.
         warn_of_boxes(policy.spec)
     with _styled(policy.spec):
-        return _encode(_draw(policy, kind, resolution, axes, fixed, stage, baseline), format)
+        return _encode(
+            _draw(policy, kind, resolution, axes, fixed, stage, baseline, outcome), format
+        )
 
 
 def report(
@@ -159,7 +165,7 @@ def for_report(
     for kind in KINDS:
         most = _SMOOTH_POINTS if kind in _SMOOTH and resolution is None else MAX_POINTS
         with _styled(policy.spec):
-            figure = _draw(policy, kind, resolution, axes, fixed, stage, baseline, most)
+            figure = _draw(policy, kind, resolution, axes, fixed, stage, baseline, None, most)
             wide = None if kind in ("loss", "runs") else _encode(figure, "svg")
             if narrows := fits(figure):
                 narrow(figure)
@@ -185,11 +191,15 @@ def _draw(
     fixed: Fixed,
     stage: int | None,
     baseline: Any,
+    outcome: str | None,
     most_points: int = MAX_POINTS,
 ) -> Figure:
     if kind not in KINDS:
         raise InputError(f"kind: received {kind!r:.60}; {suggestion(kind, KINDS)}")
+    if outcome is not None and kind not in _SMOOTH:
+        raise InputError(f"outcome: it goes with the kinds {', '.join(_SMOOTH)}, not {kind!r}")
     one = at_stage(policy, stage)
+    shown = one.showing(outcome)
     stages = policy.solved if isinstance(policy, StagedEstimate) else {}
     together = stage is None and len(stages) > 1 and kind in ("map", "loss", "runs")
     titles = [plain(policy.spec.name, 70)]
@@ -204,6 +214,10 @@ def _draw(
         figure = loss_figure(one.history, loss)
     elif kind == "runs":
         figure = runs_figure(one.actions, (policy if together else one).runs_by_action)
+    elif not one.spec.inputs:
+        figure = ranking_figure(one, shown, kind, baseline_index(one, baseline))
+    elif kind == "map" and is_listed(one.spec) and not axes:
+        figure = states_figure(one, Listing(one, fixed))
     else:
         grid = slice_of(policy if stage is None else one, resolution, axes, fixed)
         grid = grid.coarsened(most_points if len(grid.axes) == 2 else MAX_POINTS)
@@ -211,9 +225,9 @@ def _draw(
         if together:
             figure = stages_figure(stages, grid)
         elif kind == "difference":
-            figure = difference_figure(one, grid, baseline_index(one, baseline))
+            figure = difference_figure(shown, grid, baseline_index(one, baseline))
         else:
-            figure = map_figure(one, grid) if kind == "map" else surface_figure(one, grid, kind)
+            figure = map_figure(one, grid) if kind == "map" else surface_figure(shown, grid, kind)
     if title := "\n".join(filter(None, titles)):
         figure.suptitle(title, size=9.5)
         figure.set_figheight(figure.get_figheight() + 0.17 * len(title.splitlines()))

@@ -13,12 +13,11 @@ from rankmap.views.figures.curves import Z95, draw_curves, draw_site_means, draw
 from rankmap.views.figures.frame import frame, nodes
 from rankmap.views.figures.legend import action_key, fade_key
 from rankmap.views.figures.regions import draw_failing, draw_labels, draw_regions, draw_sites
-from rankmap.views.figures.text import mean_title, plain_names, quantity
+from rankmap.views.figures.text import difference_title, mean_title, plain_names, quantity
 from rankmap.views.maps import Map
 from rankmap.views.maps.grid import Grid
 from rankmap.views.maps.landmarks import site_marks
 from rankmap.views.palette import INK, RULE
-from rankmap.views.wording import better
 
 SURFACES = {"mean": ("mean", "viridis"), "noise": ("noise_sd", "magma")}
 """By kind of figure: the layer and its colour map."""
@@ -48,7 +47,7 @@ def _curves_figure(policy: Estimate, grid: Grid) -> Figure:
     draw_curves(top, axis, layers["mean"], layers["sd"])
     symbols = draw_strip(strip, axis, chart.layers(), policy.actions)
     # A site's mean belongs on a curve only if no other input can account for the difference.
-    if policy.space.dimension == 1 and not axis.input.values:
+    if policy.space.dimension == 1 and axis.input.simulated and not axis.input.values:
         symbols |= draw_site_means(top, site_marks(policy, grid))
     top.set(xlabel="", ylabel=f"{mean_title(policy.spec)}\nwith its 95% interval")
     name_curves(figure, top, axis, layers["mean"], policy.actions, symbols)
@@ -96,8 +95,7 @@ def surface_figure(policy: Estimate, grid: Grid, kind: str) -> Figure:
 def difference_figure(policy: Estimate, grid: Grid, baseline: int) -> Figure:
     """Each action's mean less the baseline's: curves over one axis, and a panel each over two."""
     count, names = len(policy.actions), plain_names(policy.actions, 22)
-    title = quantity(f"difference from {names[baseline]}", policy.spec)
-    title += f"; {better(policy.spec)} is better"
+    title = difference_title(policy.spec, baseline)
     both = grid.evaluate(lambda x: np.stack(differences(policy, baseline, x), axis=1), 2, count)
     difference, sd = np.moveaxis(both, -2, 0)
     if len(grid.axes) == 1:

@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 
 from rankmap.ranking.surrogate.failures import FAILING
 from rankmap.views.figures.frame import frame, nodes
-from rankmap.views.figures.legend import HATCH, tint
+from rankmap.views.figures.legend import HATCH, UNMET, tint
 from rankmap.views.figures.text import plain_names
 from rankmap.views.maps.grid import Axis
 from rankmap.views.maps.landmarks import ACROSS, Marks, place_labels
 from rankmap.views.maps.layers import MAX_Z
 from rankmap.views.palette import FADE_SCORES, FADES, INK, MUTED, RULE, colour
+from rankmap.views.wording import NO_ACTION
 
 Layers = Mapping[str, np.ndarray]
 LABEL_POINTS = 8
@@ -43,7 +44,7 @@ def draw_regions(ax: Axes, across: Axis, up: Axis, layers: Layers) -> set[str]:
         ax.contourf(x, y, sign * z, [*FADE_SCORES, 2 * MAX_Z], colors=surer, zorder=1.1)
         if (sign[inside] < 0).any():
             ax.contour(x, y, sign * lead, [0], colors=INK, linewidths=0.6, zorder=2.2)
-    return symbols | draw_failing(ax, x, y, failing)
+    return symbols | draw_failing(ax, x, y, failing) | ({UNMET} if (best < 0).any() else set())
 
 
 def draw_failing(ax: Axes, x: np.ndarray, y: np.ndarray, chance: np.ndarray) -> set[str]:
@@ -77,7 +78,7 @@ def draw_labels(
     a ``strip`` the regions beside it."""
     width, height = np.array(ax.bbox.size) * 72 / ax.figure.dpi
     taken: list[tuple[np.ndarray, np.ndarray]] = []
-    shown = plain_names(names, 20)
+    shown = [*plain_names(names, 20), NO_ACTION]
     for label in place_labels(best):
         name = shown[label.action]
         half = LABEL_POINTS * np.array([(0.3 * len(name) + 0.5) / width, 0.8 / height])

@@ -42,8 +42,20 @@ def quantity(name: str, spec: Spec) -> str:
 
 
 def mean_title(spec: Spec) -> str:
-    name = spec.outcome and spec.outcome.name
-    return f"{quantity(f'mean {plain(name)}' if name else 'mean', spec)}; {better(spec)} is better"
+    name = spec.label.name or spec.objective
+    return with_goal(quantity(f"mean {plain(name)}" if name else "mean", spec), spec)
+
+
+def difference_title(spec: Spec, baseline: int) -> str:
+    of = f" in {plain(spec.label.name)}" if spec.objective is None and spec.outcomes else ""
+    name = plain_names(spec.action_names, 22)[baseline]
+    return with_goal(quantity(f"difference{of} from {name}", spec), spec)
+
+
+def with_goal(title: str, spec: Spec) -> str:
+    """An outcome that is shown in place of the objective has no goal."""
+    shown = spec.objective is None and spec.outcomes
+    return title if shown else f"{title}; {better(spec)} is better"
 
 
 def slice_title(spec: Spec, fixed: Mapping[str, Any]) -> str:
@@ -91,7 +103,9 @@ def _warn_once(characters: str) -> None:
 
 
 def _families(spec: Spec) -> dict[str, str | None]:
-    text = spec.model_dump_json(include={"name", "inputs", "actions", "outcome"})
+    text = spec.model_dump_json(
+        include={"name", "inputs", "actions", "outcome", "outcomes", "objective"}
+    )
     return {c: _family_with(c) for c in sorted(set(text)) if not c.isascii()}
 
 

@@ -114,7 +114,7 @@ class Grid:
         """Which states [n, d] lie close enough to the slice's feasible part to be drawn on it."""
         distance = np.abs(self.space.to_unit(x) - self.space.to_unit(self.anchor[None]))
         close = np.where(self.space.categorical, x == self.anchor, distance <= NEAR)
-        close[:, self.columns] = True
+        close[:, self.columns] = close[:, self.space.unsimulated] = True
         projected = np.tile(self.anchor, (len(x), 1))
         projected[:, self.columns] = x[:, self.columns]
         return close.all(axis=1) & self.space.feasible(projected)
@@ -229,7 +229,7 @@ def _values(space: Space, column: int, count: int) -> np.ndarray:
 
 def _typical_state(spec: Spec, space: Space) -> np.ndarray:
     """The middle of the box; or, if that is no guide, a state near the centre of the weight F."""
-    middle = space.from_unit(np.where(space.categorical, 0.0, 0.5)[None])[0]
+    middle = space.middle.copy()
     if space.dimension == 1 or (spec.weight is None and space.feasible(middle[None])[0]):
         return middle
     x, weights = reference(spec, space, 1024, np.random.default_rng(0))

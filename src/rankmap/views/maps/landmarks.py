@@ -44,7 +44,7 @@ def site_marks(policy: Estimate, grid: Grid) -> list[Marks]:
     """Each action's sites and failed trials near the slice."""
     limit = MAX_SITES // len(policy.actions)
     shown = [_thinned(grid.near(sites.x), limit) for sites in policy.sites]
-    at = [sites.x[own][:, grid.columns] for sites, own in zip(policy.sites, shown, strict=True)]
+    at = [_placed(sites.x[own], grid) for sites, own in zip(policy.sites, shown, strict=True)]
     counts = [sites.count[own].astype(int) for sites, own in zip(policy.sites, shown, strict=True)]
     # Over one axis, sites at the same state lie apart, each at the height of its mean.
     radii = _radii(np.vstack(at), np.concatenate(counts), nested=len(grid.axes) == 2)
@@ -55,10 +55,16 @@ def site_marks(policy: Estimate, grid: Grid) -> list[Marks]:
             counts[action],
             policy.sites[action].mean[shown[action]],
             sizes[action],
-            failed[_thinned(grid.near(failed), limit)][:, grid.columns],
+            _placed(failed[_thinned(grid.near(failed), limit)], grid),
         )
         for action, failed in enumerate(policy.failed)
     ]
+
+
+def _placed(x: np.ndarray, grid: Grid) -> np.ndarray:
+    """A run holds for the whole of an axis that isn't simulated, and is drawn at its edge."""
+    edge = grid.space.unsimulated & (len(grid.axes) == 2)
+    return np.asarray(np.where(edge, grid.space.low, x)[:, grid.columns])
 
 
 def _radii(at: np.ndarray, counts: np.ndarray, nested: bool) -> np.ndarray:

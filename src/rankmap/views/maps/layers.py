@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 DECISION = ("best", "confidence", "expected_loss", "margin", "z", "failing")
 """The layers with one number a cell."""
-SURFACES = ("mean", "sd", "probability", "noise_sd", "failure")
+SURFACES = ("mean", "sd", "probability", "noise_sd", "failure", "feasible")
 """The layers with one number a cell and action."""
 MAX_Z = 1e6
 _CERTAIN = 0.999
@@ -28,6 +28,15 @@ class Layers:
 
     policy: Estimate
     x: np.ndarray
+    shown: Estimate
+    """Whose means and noise are given: the policy's own, or those of one outcome."""
+
+    @cached_property
+    def as_shown(self) -> Answer:
+        if self.shown is self.policy:
+            return self.answer
+        own = self.shown.answer(self.x)
+        return replace(self.answer, mean=own.mean, sd=own.sd)
 
     @cached_property
     def answer(self) -> Answer:
@@ -35,14 +44,14 @@ class Layers:
 
     @cached_property
     def best(self) -> np.ndarray:
-        """The index of the chosen action."""
-        index = {name: place for place, name in enumerate(self.policy.actions)}
-        return np.fromiter(map(index.__getitem__, self.answer.action.tolist()), int, len(self.x))
+        """The index of the chosen action, or −1 where none may be chosen."""
+        return self.policy.indices(self.answer.action)
 
     @cached_property
     def confidence(self) -> np.ndarray:
-        """The chance that the chosen action is the best."""
-        return _of(self.probability, self.best)
+        """The chance that the chosen action is the best, or that none meets the requirements."""
+        none = 1 - self.probability.sum(axis=1)
+        return np.where(self.best < 0, none, _of(self.probability, self.best))
 
     @property
     def expected_loss(self) -> np.ndarray:
@@ -51,7 +60,7 @@ class Layers:
     @cached_property
     def rival(self) -> np.ndarray:
         """The index of the action with the second best mean, among those that run if any do."""
-        behind = np.abs(self.mean - _of(self.mean, self.best)[:, None])
+        behind = np.abs(self.answer.mean - _of(self.answer.mean, self.best)[:, None])
         behind += barred(self.failure) * behind.max(axis=1, keepdims=True)
         behind[np.arange(len(behind)), self.best] = np.inf
         return behind.argmin(axis=1)
@@ -59,7 +68,17 @@ class Layers:
     @cached_property
     def margin(self) -> np.ndarray:
         """The lead of the chosen action's mean. It places a boundary between two cells."""
-        return np.abs(_of(self.mean, self.best) - _of(self.mean, self.rival))
+        lead = np.abs(_of(self.answer.mean, self.best) - _of(self.answer.mean, self.rival))
+        if not (certainty := self.policy.spec.certainty):
+            return lead
+        # It also vanishes where an action that is no worse becomes sure enough, or ceases to be.
+        cost, scores = (
+            self.policy.spec.sign * self.answer.mean,
+            ndtri(self.feasible.clip(1e-9, 1 - 1e-9)),
+        )
+        contends = (cost <= _of(cost, self.best)[:, None]) | (self.best < 0)[:, None]
+        edge = np.where(contends, np.abs(scores - ndtri(certainty)), np.inf).min(axis=1)
+        return lead * np.minimum(edge / 4, 1.0)
 
     @property
     def z(self) -> np.ndarray:
@@ -79,11 +98,11 @@ class Layers:
 
     @property
     def mean(self) -> np.ndarray:
-        return self.answer.mean
+        return self.as_shown.mean
 
     @property
     def sd(self) -> np.ndarray:
-        return self.answer.sd
+        return self.as_shown.sd
 
     @property
     def probability(self) -> np.ndarray:
@@ -91,11 +110,15 @@ class Layers:
 
     @property
     def noise_sd(self) -> np.ndarray:
-        return self.policy.noise_sd(self.x)
+        return self.shown.noise_sd(self.x)
 
     @property
     def failure(self) -> np.ndarray:
         return self.answer.failure
+
+    @property
+    def feasible(self) -> np.ndarray:
+        return self.answer.feasible
 
 
 def _of(surface: np.ndarray, actions: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rankmap.files.answers import answer_header, answer_rows, fields_of
+from rankmap.files.answers import answer_header, answer_rows, chosen_outcomes, fields_of
 from rankmap.ranking.errors import InputError
 from rankmap.views.maps.grid import Axis, Grid
 from rankmap.views.maps.landmarks import Marks, place_labels, site_marks
@@ -30,8 +30,8 @@ class Map:
     Nothing is computed until it is read, and the table is never held whole.
     """
 
-    def __init__(self, policy: Estimate, grid: Grid) -> None:
-        self._policy = policy
+    def __init__(self, policy: Estimate, grid: Grid, outcome: str | None = None) -> None:
+        self._policy, self._shown = policy, policy.showing(outcome)
         self._grid = grid
         self._layers: dict[str, np.ndarray] = {}
 
@@ -47,7 +47,8 @@ class Map:
 
     @property
     def action(self) -> np.ndarray:
-        """The name of the best action in each cell, or None outside the constraints."""
+        """The name of the best action in each cell, or None outside the constraints and where no
+        action meets the requirements."""
         names = np.array([*self._policy.actions, None], dtype=object)
         if "best" not in self._layers:  # By itself it takes only the means, which are cheap.
             self._layers["best"] = self._grid.evaluate(self._policy.best)
@@ -60,8 +61,9 @@ class Map:
     def layers(self, *surfaces: str) -> dict[str, np.ndarray]:
         """The layers with one number a cell, and the named ones with a last dimension of actions.
 
-        Always: ``best`` (an action's index), ``confidence``, ``expected_loss``, ``margin``, ``z``
-        and ``failing``. On request: ``mean``, ``sd``, ``probability``, ``noise_sd``, ``failure``.
+        Always: ``best`` (an action's index, or −1), ``confidence``, ``expected_loss``, ``margin``,
+        ``z`` and ``failing``. On request: ``mean``, ``sd``, ``probability``, ``noise_sd``,
+        ``failure`` and ``feasible``.
         """
         size, actions = self._grid.size, len(self._policy.actions)
         if unknown := [name for name in surfaces if name not in SURFACES]:
@@ -78,7 +80,7 @@ class Map:
             if name not in self._layers
         }
         for cells, x in self._grid.blocks() if missing else ():
-            block = Layers(self._policy, x)
+            block = Layers(self._policy, x, self._shown)
             for name, values in missing.items():
                 values[cells] = getattr(block, name)
         for name, values in missing.items():
@@ -89,14 +91,16 @@ class Map:
         """A header, and a row for each cell that meets the constraints."""
         policy, fields = self._policy, fields_of(self._policy)
         blocks = (
-            answer_rows(policy.space, x, policy.answer(x), fields) for _, x in self._grid.blocks()
+            answer_rows(policy, x, Layers(policy, x, self._shown).as_shown, fields)
+            for _, x in self._grid.blocks()
         )
-        return answer_header(policy.spec, fields), chain.from_iterable(blocks)
+        return answer_header(policy, fields), chain.from_iterable(blocks)
 
     def to_json(self) -> dict[str, Any]:
         """The map as plain JSON values, with null outside the constraints."""
         detailed = self._grid.size * len(self._policy.actions) <= MAX_JSON_SURFACE_VALUES
-        layers = self.layers(*SURFACES if detailed else ())
+        surfaces = [name for name in SURFACES if name != "feasible" or self._policy.required]
+        layers = self.layers(*surfaces if detailed else ())
         marks = list(enumerate(site_marks(self._policy, self._grid)))
         return {
             "actions": list(self._policy.actions),
@@ -113,7 +117,7 @@ class Map:
             "margin": _nested(layers["margin"]),
             "z": _nested(layers["z"]),
             "failing": _nested(layers["failing"], bool),
-            "surfaces": {name: _nested(np.moveaxis(layers[name], -1, 0)) for name in SURFACES}
+            "surfaces": {name: _nested(np.moveaxis(layers[name], -1, 0)) for name in surfaces}
             if detailed
             else None,
             "sites": [site for action, mark in marks for site in _sites(action, mark)],
@@ -125,7 +129,20 @@ class Map:
             "labels": [
                 asdict(label) | {"cell": list(label.cell)} for label in place_labels(layers["best"])
             ],
-        }
+        } | self._outcomes()
+
+    def _outcomes(self) -> dict[str, Any]:
+        """Each one's mean under the chosen action, if the job has any."""
+        policy, names = self._policy, list(self._policy.outcome_models)
+
+        def chosen(x: np.ndarray) -> np.ndarray:
+            means = chosen_outcomes(policy, x, policy.names(policy.best(x)))
+            return np.array(list(means.values()), dtype=float).T
+
+        if not names:
+            return {}
+        layers = np.moveaxis(self._grid.evaluate(chosen, len(names)), -1, 0)
+        return {"outcomes": dict(zip(names, map(_nested, layers), strict=True))}
 
 
 def _sites(action: int, marks: Marks) -> list[dict[str, Any]]:

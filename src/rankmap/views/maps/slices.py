@@ -63,7 +63,7 @@ def _fullest(
     cells = np.zeros((len(anchors), len(one.actions)))
     for counts, anchor in zip(cells, anchors, strict=True):
         for _, x in replace(grid, anchor=anchor).blocks():
-            counts += np.bincount(one.best(x), minlength=len(counts))
+            counts += np.bincount(one.best(x) + 1, minlength=len(counts) + 1)[1:]
     shares = worth(one).shares
     overlap = np.sqrt(cells / max(cells.sum(axis=1).max(), 1)) @ np.sqrt(shares)
     scores = (cells[:, shares >= _RARE] > 0).sum(axis=1) + overlap

@@ -8,8 +8,6 @@ from rankmap.ranking.answer.estimate import Estimate
 from rankmap.ranking.answer.explanation.memo import remembered
 from rankmap.ranking.answer.explanation.regrets import regrets, weighted_states
 from rankmap.ranking.answer.explanation.worth import worth
-from rankmap.ranking.errors import InputError, suggestion
-from rankmap.ranking.problem.spec import action_name
 from rankmap.ranking.surrogate.threads import one_blas_thread
 
 _CONTRASTS, _MOST_STATES = 2048, 256
@@ -37,10 +35,7 @@ def baseline_index(estimate: Estimate, baseline: object) -> int:
     """By default, that of the best single action."""
     if baseline is None:
         return worth(estimate).action
-    if (name := action_name(baseline)) not in estimate.actions:
-        advice = suggestion(name[:200], estimate.actions)
-        raise InputError(f"baseline: unknown action {name!r:.60}; {advice}")
-    return estimate.actions.index(name)
+    return estimate.actions.index(estimate.spec.action(baseline, "baseline").name)
 
 
 @remembered
@@ -75,11 +70,11 @@ def gain_interval(estimate: Estimate) -> tuple[float, float]:
     """
     x, weights = _some_states(estimate)
     table, one, found = regrets(estimate, x), np.eye(len(estimate.actions)), worth(estimate)
-    contrasts = (one[:, None] - one[table.chosen]) * table.comparable.T[:, :, None]
+    contrasts = (one[:, None] - one[table.chosen]) * table.comparable.T[: len(one), :, None]
     values, vectors = np.linalg.eigh(_covariance(estimate, x, weights, contrasts))
     errors = _standard_errors(estimate, len(one)) @ (vectors * np.sqrt(values.clip(0))) @ vectors.T
     savings = found.savings + errors
-    rivals = found.savings >= found.gain  # The others save less only by failing.
+    rivals = found.savings >= found.gain  # The others save less only by being ruled out.
     low = np.quantile(savings[:, rivals].min(axis=1), 0.025)
     return float(min(low, found.gain)), float(np.quantile(savings[:, found.action], 0.975))
 

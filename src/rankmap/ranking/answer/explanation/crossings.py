@@ -8,7 +8,7 @@ from rankmap.ranking.answer.estimate import Estimate
 from rankmap.ranking.surrogate.failures import FAILING
 
 _POINTS = 4097
-_Z95 = 1.96
+_Z95, _ODDS = 1.96, 0.975 / 0.025
 _SURELY_FAILS = 0.95
 
 
@@ -19,7 +19,7 @@ class Crossings:
         # The sampled states serve where constraints leave little of the range.
         x = np.vstack([x[space.feasible(x)], space.sample(_POINTS // 16, np.random.default_rng(0))])
         self._space, self._sign, self._values = space, estimate.spec.sign, np.unique(x)
-        self._answer = estimate.answer(self._values[:, None])
+        self._answer, self._required = estimate.answer(self._values[:, None]), estimate.required
 
     def interval(self, threshold: float, below: int, above: int) -> tuple[float, float]:
         """From the nearest state below the threshold where the action ``below`` beats ``above``
@@ -38,6 +38,10 @@ class Crossings:
         return since, until
 
     def _beats(self, action: int, rival: int) -> np.ndarray:
+        if self._required:  # Either may then stand for choosing none.
+            best = self._answer.probability
+            own, other = np.column_stack([best, 1 - best.sum(axis=1)]).T[[action, rival]]
+            return np.asarray((own > 0.5) & (own > _ODDS * other))
         mean, sd, failure = self._answer.mean, self._answer.sd, self._answer.failure
         lead = self._sign * (mean[:, rival] - mean[:, action])
         # The model tells how two actions' errors go together only for the leading pair.

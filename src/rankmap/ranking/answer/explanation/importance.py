@@ -46,7 +46,7 @@ def importance(estimate: Estimate | StagedEstimate) -> np.ndarray:
 
 def importance_by_name(estimate: Estimate | StagedEstimate) -> dict[str, float]:
     """The greatest first."""
-    pairs = zip(estimate.space.names, importance(estimate).tolist(), strict=True)
+    pairs = zip(estimate.space.names, importance(estimate).tolist(), strict=False)
     return dict(sorted(pairs, key=lambda pair: -pair[1]))
 
 
@@ -71,9 +71,14 @@ def _ignoring(estimate: Estimate, column: int, evaluations: int) -> float:
     states = x[line]
     states[:, column] = along[line, place]
     share = (mass[line, place] / mass.sum(axis=1)[line])[:, None]
-    loss = np.zeros((len(x), len(estimate.actions)))
-    np.add.at(loss, line, share * regrets(estimate, states).loss)
-    return float(weights @ loss.min(axis=1))
+    table = regrets(estimate, states)
+    loss, plain = np.zeros((2, len(x), table.loss.shape[1]))
+    np.add.at(loss, line, share * table.loss)
+    if not estimate.required:
+        return float(weights @ loss.min(axis=1))
+    # Such a map would keep to the requirements first, and lose what that costs.
+    np.add.at(plain, line, share * table.loss * table.comparable)
+    return float(weights @ plain[np.arange(len(x)), loss.argmin(axis=1)])
 
 
 def _feasible_values(space: Space, x: np.ndarray, column: int) -> tuple[np.ndarray, np.ndarray]:

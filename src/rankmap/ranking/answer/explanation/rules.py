@@ -6,14 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.estimate import NONE, Estimate
 from rankmap.ranking.answer.explanation import trees
 from rankmap.ranking.answer.explanation.crossings import Crossings
 from rankmap.ranking.answer.explanation.memo import remembered
-from rankmap.ranking.answer.explanation.regrets import regrets, weighted_states
+from rankmap.ranking.answer.explanation.regrets import regrets, regrets_over_f, weighted_states
 from rankmap.ranking.answer.explanation.rounding import Rounding
 from rankmap.ranking.answer.explanation.search import best_trees
 from rankmap.ranking.answer.explanation.trees import Below, Branch, Question, Tree
+from rankmap.ranking.answer.explanation.worth import mean_outcomes, outcomes_over_f
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.weight import reference
@@ -48,8 +49,11 @@ class Rule:
 
     conditions: tuple[Condition, ...]
     action: int
+    """One past the last stands for choosing none."""
     share: float
     """Of F."""
+    outcomes: dict[str, float]
+    """The action's means, over the rule's states."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class RuleSet:
     extra_loss: float
     """How much more the rules lose than the map."""
     failing: float
-    """The share of F where they take an action that fails, and the map does not."""
+    """The share of F where they take an action that is ruled out, and the map has another."""
 
 
 def rule_sets(estimate: Estimate, leaves: int) -> list[RuleSet]:
@@ -89,51 +93,60 @@ def _rule_sets(estimate: Estimate, most: int) -> list[RuleSet]:
     space = estimate.space
     x, weights = weighted_states(estimate)
     emphasis = weights
-    if estimate.spec.weight is not None:
+    if estimate.spec.weight is not None and not estimate.spec.weight.only:
         uniform = estimate.spec.model_copy(update={"weight": None})
         more, evenly = reference(uniform, space, _EVERYWHERE_STATES, np.random.default_rng([0, 4]))
         x, emphasis = np.vstack([x, more]), np.r_[weights, _EVERYWHERE_WEIGHT * evenly]
         weights = np.r_[weights, np.zeros(len(more))]
-    table, rows = regrets(estimate, x), np.arange(len(x))
+    rows, outcomes = np.arange(len(x)), outcomes_over_f(estimate)
+    table = regrets_over_f(estimate) if emphasis is weights else regrets(estimate, x)
     cost = emphasis[:, None] * table.loss
-    crossings = Crossings(estimate) if space.dimension == 1 and not space.categorical[0] else None
+    crossings = Crossings(estimate) if len(space.names) == 1 and not space.categorical[0] else None
     rounding = Rounding(space, x, cost, crossings)
     negligible = _NEGLIGIBLE * (emphasis @ table.loss)[cost.sum(axis=0).argmin()]
+    # Breaking a requirement is told apart, and is no loss in the objective's units.
+    told = table.loss * table.comparable if estimate.required else table.loss
 
-    def extra_loss(tree: Tree) -> float:
-        return float(weights @ table.loss[rows, trees.choices(tree, x)])
+    def over_f(values: np.ndarray, tree: Tree) -> float:
+        return float(weights @ values[rows, trees.choices(tree, x)])
+
+    def rule(conditions: tuple[Condition, ...], action: int, reached: np.ndarray) -> Rule:
+        own = reached[weights[reached] > 0]
+        chosen = np.full(len(own), action if action < len(estimate.actions) else NONE)
+        means = mean_outcomes({n: m[own] for n, m in outcomes.items()}, chosen, weights[own])
+        return Rule(conditions, action, float(weights[reached].sum()), means)
 
     def described(tree: Tree) -> RuleSet:
-        rules = list(_rules(space, tree, x, rows, weights))
+        rules = [rule(*leaf) for leaf in _leaves(space, tree, x, rows)]
         if crossings:
             rules.sort(key=lambda rule: [(c.below is None, c.below) for c in rule.conditions])
         return RuleSet(
             tree,
             tuple(rules),
             tuple(_thresholds(rules, crossings)) if crossings else (),
-            extra_loss(tree),
-            float(weights @ table.fails[rows, trees.choices(tree, x)]),
+            over_f(told, tree),
+            over_f(table.fails, tree),
         )
 
     found: list[RuleSet] = []
     least = max(negligible, _IN_THE_NOISE * estimate.expected_loss)
     for tree in best_trees(x, cost, space.categorical, most):
         tree = rounding.rounded(tree, _FOR_ROUNDING * rounding.total(tree) + negligible)
-        better = not found or extra_loss(tree) < found[-1].extra_loss - least
+        better = not found or over_f(table.loss, tree) < over_f(table.loss, found[-1].tree) - least
         found.append(described(tree) if better else found[-1])
     return found
 
 
-def _rules(
+def _leaves(
     space: Space,
     tree: Tree,
     x: np.ndarray,
     rows: np.ndarray,
-    weights: np.ndarray,
     conditions: tuple[Condition, ...] = (),
-) -> Iterator[Rule]:
+) -> Iterator[tuple[tuple[Condition, ...], int, np.ndarray]]:
+    """Each one's conditions, its action, and the rows that reach it."""
     if not isinstance(tree, Branch):
-        yield Rule(conditions, tree, float(weights[rows].sum()))
+        yield conditions, tree, rows
         return
     branches = zip(
         (True, False), (tree.yes, tree.no), trees.divide(tree.question, x, rows), strict=True
@@ -142,7 +155,7 @@ def _rules(
         by_column = {condition.column: condition for condition in conditions}
         so_far = by_column.get(column := tree.question.column, Condition(column))
         by_column[column] = _narrowed(space, so_far, tree.question, answer)
-        yield from _rules(space, branch, x, own, weights, tuple(by_column.values()))
+        yield from _leaves(space, branch, x, own, tuple(by_column.values()))
 
 
 def _narrowed(space: Space, condition: Condition, question: Question, answer: bool) -> Condition:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankmap.ranking.answer.estimate import Estimate
+from rankmap.ranking.answer.estimate import NONE, Estimate
 from rankmap.ranking.answer.explanation.memo import remembered
-from rankmap.ranking.answer.explanation.regrets import regrets, weighted_states
+from rankmap.ranking.answer.explanation.regrets import regrets_over_f, weighted_states
 from rankmap.ranking.answer.staged import StagedEstimate
 
 _SLOWEST, _FASTEST = 0.5, 1.0
@@ -25,7 +25,7 @@ class Worth:
     gain: float
     """min over a of E[μ_a(X)] − E[μ_map(X)], for X from F. It counts where both actions run."""
     failing: float
-    """The share of F in which that action fails, and the map's does not."""
+    """The share of F in which that action fails or may not be chosen, and the map has another."""
     shares: np.ndarray
     """[L] the share of F in which the map takes each action."""
     means: np.ndarray
@@ -34,25 +34,51 @@ class Worth:
     """[L] the gain over each action."""
     failure: float
     """The chance, over F, that a trial of the map's action fails."""
+    unmet: float
+    """The share of F in which no action may be chosen."""
 
 
 @remembered
 def worth(estimate: Estimate) -> Worth:
     x, weights = weighted_states(estimate)
-    table = regrets(estimate, x)
-    action, savings = (
-        int((weights @ table.loss).argmin()),
-        weights @ (table.loss * table.comparable),
-    )
+    table, count = regrets_over_f(estimate), len(estimate.actions)
+    action = int((weights @ table.loss)[:count].argmin())
+    savings = (weights @ (table.loss * table.comparable))[:count]
+    unmet, taken = float(weights @ (table.chosen == NONE)), weights * (table.chosen != NONE)
     return Worth(
         action,
         gain=float(savings[action]),
-        failing=float(weights @ table.fails[:, action]),
-        shares=np.bincount(table.chosen, weights, len(estimate.actions)),
+        failing=float(taken @ table.fails[:, action]),
+        shares=np.bincount(table.chosen % count, taken, count),
         means=weights @ table.mean,
         savings=savings,
-        failure=float(weights @ estimate.failure(x)[np.arange(len(x)), table.chosen]),
+        failure=float(taken @ estimate.failure(x)[np.arange(len(x)), table.chosen]),
+        unmet=unmet,
     )
+
+
+def mean_outcomes(
+    means: dict[str, np.ndarray], chosen: np.ndarray, weights: np.ndarray
+) -> dict[str, float]:
+    """Of the [n] ``chosen`` actions, from each outcome's [n, L] ``means``, where there are any."""
+    found = {}
+    for name, table in means.items():
+        own = table[np.arange(len(chosen)), chosen]
+        if (mass := weights * (chosen != NONE) * ~np.isnan(own)).any():
+            found[name] = float(np.average(np.nan_to_num(own), weights=mass))
+    return found
+
+
+@remembered
+def outcomes_over_f(estimate: Estimate) -> dict[str, np.ndarray]:
+    """At the ``weighted_states``."""
+    return estimate.outcome_means(weighted_states(estimate)[0])
+
+
+def outcomes_of_map(estimate: Estimate) -> dict[str, float]:
+    """Each outcome's mean over F, if the map is followed."""
+    chosen, weights = regrets_over_f(estimate).chosen, weighted_states(estimate)[1]
+    return mean_outcomes(outcomes_over_f(estimate), chosen, weights)
 
 
 def gain(estimate: Estimate | StagedEstimate) -> float:

@@ -23,7 +23,7 @@ from rankmap.ranking.surrogate.training.data import Data
 from rankmap.ranking.surrogate.training.partition import BY_EVIDENCE, IF_CLEAR
 from rankmap.ranking.surrogate.training.plain import train_plain
 from rankmap.ranking.surrogate.training.structure import Form
-from rankmap.ranking.surrogate.training.train import train
+from rankmap.ranking.surrogate.training.train import train, train_briefly
 from rankmap.ranking.trials.trial import Summary
 
 
@@ -48,11 +48,15 @@ class JointModel:
     def is_trained(self, action: int) -> bool:
         return self._learner.fit is not None
 
-    def train_if_due(self) -> bool:
-        """It is also due when one of a few actions has had a rush of results."""
+    @property
+    def is_due(self) -> bool:
+        """Training is also due when one of a few actions has had a rush of results."""
         grown = self._results > self._method.refit**2 * self._trained_at + 4
         rush = self._actions.few and grown.any()
-        if not (rush or self._method.refit_is_due(self._trained_at.sum(), self._results.sum())):
+        return bool(rush or self._method.refit_is_due(self._trained_at.sum(), self._results.sum()))
+
+    def train_if_due(self) -> bool:
+        if not self.is_due:
             return False
         self._learner.train()
         self._trained_at = self._results.copy()
@@ -76,7 +80,8 @@ class JointModel:
 
     def _train(self, log: ResultLog, last: Fit | None) -> Fit:
         typical = typical_scale(self._spec, [*map(log.sites, range(len(self._actions)))])
-        return _train(Data.of(self._actions, log, typical), self._space, self._method, log, last)
+        data = Data.of(self._actions, log, typical, self._method.brief)
+        return _train(data, self._space, self._method, log, last)
 
 
 class IndependentModel:
@@ -145,5 +150,7 @@ class IndependentModel:
 def _train(data: Data, space: Space, method: Method, log: ResultLog, last: Fit | None) -> Fit:
     """Every model but the plain one is a setting of this engine."""
     features = Features.of(np.array([len(item.values or ()) for item in space.inputs]))
+    if method.brief:
+        return train_briefly(data, Form(features), log)
     jumps = {"joint": IF_CLEAR, "treed": BY_EVIDENCE}.get(method.model)
     return train(data, Form(features, method.joint, method.stationary), jumps, log, last)

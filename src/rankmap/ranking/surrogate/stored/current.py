@@ -4,18 +4,22 @@ Workers of any release read the policies of a job's later stages. So a surrogate
 format can hold is written in that as well.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rankmap.ranking.problem.actions import Actions
+from rankmap.ranking.problem.quantities import Quantity
+from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.surrogate.fit import Fit
 from rankmap.ranking.surrogate.gp.posterior import Posterior
 from rankmap.ranking.surrogate.kriging.surrogate import IndependentSurrogate, JointSurrogate
 from rankmap.ranking.surrogate.loess.surrogate import LoessSurrogate
 from rankmap.ranking.surrogate.protocol import Arrays, Surrogate
+from rankmap.ranking.surrogate.quantities.surrogate import QuantitySurrogate
 from rankmap.ranking.surrogate.records import to_json
 from rankmap.ranking.surrogate.stored import older
 
@@ -31,16 +35,43 @@ class StoredSurrogate:
             return _together(spec, surrogate)
         if isinstance(surrogate, IndependentSurrogate):
             return _apart(surrogate)
+        if isinstance(surrogate, QuantitySurrogate):
+            terms = cls.of_several(spec, "terms", surrogate.terms)
+            return cls(terms.header | {"basis": surrogate.basis.tolist()}, terms.arrays)
         assert isinstance(surrogate, LoessSurrogate)
         return cls(*surrogate.save())
+
+    @classmethod
+    def of_several(cls, spec: Spec, key: str, surrogates: Iterable[Surrogate]) -> "StoredSurrogate":
+        each = [cls.of(spec, surrogate) for surrogate in surrogates]
+        arrays = {
+            f"{key}/{index}/{name}": array
+            for index, own in enumerate(each)
+            for name, array in own.arrays.items()
+        }
+        return cls({key: [own.header for own in each]}, arrays)
+
+    def several(self, key: str) -> list["StoredSurrogate"]:
+        """The inverse of ``of_several``."""
+
+        def under(start: str) -> Arrays:
+            return {n.removeprefix(start): a for n, a in self.arrays.items() if n.startswith(start)}
+
+        headers = enumerate(self.header.get(key, ()))
+        return [StoredSurrogate(header, under(f"{key}/{index}/")) for index, header in headers]
 
     @property
     def version(self) -> int:
         """The oldest format whose readers find the same posterior here."""
         return 1 if "fits" in self.header else 2 if {"joint", "loess"} & set(self.header) else 3
 
-    def surrogate(self, spec: Spec) -> Surrogate:
+    def surrogate(self, spec: Spec, quantity: Quantity | None = None) -> Surrogate:
+        """``quantity`` is what it is of, if the job has named outcomes."""
         header, arrays = self.header, self.arrays
+        if quantity and "terms" in header:
+            terms, basis = [own.surrogate(spec) for own in self.several("terms")], header["basis"]
+            constant = Actions.of(spec).constant
+            return QuantitySurrogate(quantity, Space(spec), constant, terms, np.array(basis))
         if "loess" in header:
             return LoessSurrogate.load(spec, header, arrays)
         if "together" in header:

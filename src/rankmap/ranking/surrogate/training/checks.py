@@ -24,7 +24,7 @@ def diagnostics(solution: Solution) -> list[Diagnostics | None]:
     surprises = squares / (results.count * noise + 1e-300)
     freedom = results.freedom + (1 - leverage) ** 2
     checks: list[Diagnostics | None] = [None] * len(data.actions)
-    ordered = data.actions.ordered
+    related = data.actions.related
     for action in data.actions.simulated:
         own, size = results.action == action, max(data.size[action], 1.0)
         found = Diagnostics.of(
@@ -34,8 +34,8 @@ def diagnostics(solution: Solution) -> list[Diagnostics | None]:
             noise[own] / size**2,
         )
         # Where the scale is large a few runs make up the variation too, and are no surprise.
-        # Ordered actions learn from each other's events.
-        kin = np.isin(results.action, ordered) if action in ordered else own
+        # Related actions learn from each other's events.
+        kin = np.isin(results.action, related) if action in related else own
         events = max(map(_effective_count, (squares[kin], surprises[kin])))
         matters = (
             squares[own].mean() > squares.mean() / 20 and results.variance[own].max() > _ROUNDING

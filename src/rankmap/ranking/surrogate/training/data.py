@@ -40,10 +40,11 @@ class Data:
         return bool((np.diff(self.batches.group) == 0).any())
 
     @classmethod
-    def of(cls, actions: Actions, log: ResultLog, typical: float) -> Self:
+    def of(cls, actions: Actions, log: ResultLog, typical: float, brief: bool = False) -> Self:
         """``typical`` stands in for the results' spread when they have none to speak of."""
         sites = log.results.pooled()
-        kept = _some_states(sites, len(log.u))
+        wanted = settings.BRIEFLY_TRAINED if brief else np.clip(len(sites) / 2, *settings.TRAINED)
+        kept = _some_states(sites, len(log.u), wanted)
         results, pairs, sites = (_at(own, kept) for own in (log.results, log.differences, sites))
         centre, unit, size, twin = Guides.of(actions, sites, typical)
         actions, size = replace(actions, noise_sd=actions.noise_sd / unit), size / unit
@@ -51,7 +52,7 @@ class Data:
 
         follows = twin != np.arange(len(twin))
         unseen = unseen_variance(results, pairs, twin) + follows * (_TWIN_SHARE * size) ** 2
-        unseen[actions.ordered] /= len(actions.ordered)  # Each one's runs speak for the others.
+        unseen[actions.related] /= len(actions.related)  # Each one's runs speak for the others.
         size = np.sqrt(~follows * size**2 + unseen)
         # Means that tie exactly would pull every variance toward 0, so they are dequantised.
         batches = _evenly(results).batches()
@@ -63,9 +64,9 @@ class Data:
         return cls(centre, unit, size, twin, unseen, actions, log.u[kept], batches, scatter)
 
 
-def _some_states(sites: Results, states: int) -> np.ndarray:
-    """[states] which are trained on."""
-    share = np.full(states, np.clip(len(sites) / 2, *settings.TRAINED) / len(sites))
+def _some_states(sites: Results, states: int, wanted: float) -> np.ndarray:
+    """[states] which are trained on, for about so many sites."""
+    share = np.full(states, wanted / len(sites))
     np.maximum.at(share, sites.state, _FEWEST_SITES / np.bincount(sites.action)[sites.action])
     return np.random.default_rng(0).random(states) < share
 

@@ -1,6 +1,7 @@
 """The independent functions of which the actions are made: a factor analysis with fixed loadings.
 
-There is a common factor, one for each action, and a few smooth functions of the actions' positions.
+There is a common factor, one for each action, and a few smooth functions of the actions' positions
+or else the effects of their levers.
 """
 
 from dataclasses import dataclass
@@ -23,9 +24,11 @@ class Kind(IntEnum):
     COMMON = 0
     OWN = 1
     PLACED = 2
-    """The own factor of an action with a position."""
+    """The own factor of an action with a position or levers."""
     MODE = 3
     """A function of the position."""
+    EFFECT = 4
+    """That of a lever, or of two together."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Factors:
     size: np.ndarray
     """What it is likely to be."""
     order: np.ndarray
-    """The log of a mode's rank, from the straightest, and 0 for the others."""
+    """The log of a mode's rank from the straightest, or of an effect's degree; else 0."""
     least_noise: np.ndarray
     """A floor under the variance of its noise."""
 
@@ -45,19 +48,23 @@ class Factors:
     def of(cls, data: Data, together: bool) -> Self:
         """Without ``together``, each action has its own factor and no other."""
         actions, alone = data.actions, len(data.actions.simulated) == 1
-        ordered, found = actions.ordered if together else actions.ordered[:0], []
+        related, found = actions.related if together else actions.related[:0], []
         if together or alone:
             least = alone * settings.LEAST_NOISE**2
             found.append((1.0 * np.isnan(actions.constant), Kind.COMMON, 1.0, 0.0, least))
-        along = _spread_along(data) if len(ordered) else 0.0
+        along = _spread_along(data) if len(related) else 0.0
         for action in () if alone else actions.simulated:
             own = (np.arange(len(actions)) == action) | (data.twin == action)
             kind, size = Kind.OWN, _OWN_SHARE * data.size[action]
-            if action in ordered:
+            if action in related:
                 kind, size = Kind.PLACED, _PLACED_SHARE * along
             least = (settings.LEAST_NOISE * size) ** 2 + data.unseen[action]
             found.append((1.0 * own, kind, size, 0.0, least))
-        if len(ordered) and not alone:
+        if len(related) and len(actions.degrees):
+            each = along / np.sqrt(np.count_nonzero(actions.degrees == 1))
+            for effect, degree in zip(actions.effects.T, actions.degrees, strict=True):
+                found.append((effect, Kind.EFFECT, each / degree**2, np.log(degree), 0.0))
+        elif len(related) and not alone:
             for rank, mode in enumerate(modes(actions, 0.0).T, 1):
                 found.append((mode, Kind.MODE, along / rank**2, np.log(rank), 0.0))
         loadings, *rest = map(np.array, zip(*found, strict=True))
@@ -68,14 +75,16 @@ class Factors:
         """[L, groups] the ways in which a split may move the actions."""
         size = self.size * np.where(self.kind == Kind.PLACED, _OWN_SHARE / _PLACED_SHARE, 1.0)
         size = np.where(self.kind == Kind.COMMON, 1.0, settings.JUMP * size)
-        return (self.loadings * size)[:, self.order < 1]
+        return (self.loadings * size)[:, self.order < np.where(self.kind == Kind.EFFECT, 0.5, 1)]
 
     def tilts(self, data: Data) -> tuple[np.ndarray, np.ndarray]:
         """[L, t] ways in which a factor's noise may reach other actions, and [t, r] their sds."""
         noisy = self.loadings.any(axis=1) & (data.actions.noise_sd != 0)
         tilts, sds = [noisy], [(self.kind != Kind.COMMON) * np.minimum(1 / self.size, 1.0)]
         if data.actions.few and len(data.actions.simulated) > 2:
-            for action in np.flatnonzero(noisy & np.isnan(data.actions.position)):
+            for action in np.flatnonzero(
+                noisy & ~np.isin(np.arange(len(noisy)), data.actions.related)
+            ):
                 tilts.append(data.twin == action)  # An action's twin is tilted with it.
                 foreign = tilts[-1] @ self.loadings == 0
                 reach = np.minimum(data.size[action] / self.size, 1.0)
@@ -84,8 +93,8 @@ class Factors:
 
 
 def _spread_along(data: Data) -> float:
-    """The root mean square of the ordered actions' means about their mean at the same state."""
-    own = data.batches.take(np.isin(data.batches.action, data.actions.ordered))
+    """The root mean square of the related actions' means about their mean at the same state."""
+    own = data.batches.take(np.isin(data.batches.action, data.actions.related))
     count = np.bincount(own.state)
     within = own.mean - (np.bincount(own.state, own.mean) / count.clip(1))[own.state]
     freedom = len(own) - np.count_nonzero(count)

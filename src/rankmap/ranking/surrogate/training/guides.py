@@ -48,6 +48,13 @@ class Guides(NamedTuple):
         if len(ordered := actions.ordered):  # Each has few sites, so they are fitted by a parabola.
             powers = np.vander(actions.position[ordered], 3)
             centre[ordered] = powers @ np.linalg.lstsq(powers, centre[ordered])[0]
+        if len(actions.degrees):  # The same, by the levers' main effects.
+            main = np.column_stack(
+                [np.ones(len(actions)), actions.effects[:, actions.degrees == 1]]
+            )
+            centre[simulated] = (
+                main[simulated] @ np.linalg.lstsq(main[simulated], centre[simulated])[0]
+            )
         return cls(centre, unit, size, twin)
 
 

@@ -53,6 +53,14 @@ def train(data: Data, form: Form, jumps: Criterion | None, log: ResultLog, last:
     return Fit(data.centre, data.unit, kernel, noise, checks, sharing, settings.DOUBT, *modes)
 
 
+def train_briefly(data: Data, form: Form, log: ResultLog) -> Fit:
+    """One search from the prior's mode, and no splits."""
+    best = Solution.of(data, form, None).descended()
+    kernel, noise = best.model(best.laplace.allowance())
+    checks, sharing = diagnostics(best), _sharing(log, noise)
+    return Fit(data.centre, data.unit, kernel, noise, checks, sharing, settings.DOUBT)
+
+
 def _searched(data: Data, form: Form, mode: Mode | None) -> Solution:
     return min(map(Solution.descended, _starts(data, form, mode)), key=_value)
 

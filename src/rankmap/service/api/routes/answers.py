@@ -94,7 +94,7 @@ def _classified(policy: Policy, read: points.StateTable) -> Iterator[bytes]:
     for start in range(0, len(read.x), _BLOCK):
         block = slice(start, start + _BLOCK)
         others = [(title, cells[block]) for title, cells in read.others]
-        records = points.answer_records(policy.actions, policy.answer(read.x[block]), others)
+        records = points.answer_records(policy, read.x[block], others)
         yield (b"," if start else b"") + to_json(records, inf_nan_mode="null")[1:-1]
     skipped = to_json(read.receipt, include={"skipped_rows", "skipped"})
     yield b"]," + skipped[1:] if read.receipt.skipped_rows else b"]}"
@@ -118,14 +118,21 @@ async def get_map(
     axes: Axes = None,
     fixed: Fixed = None,
     stage: Stage = None,
+    outcome: Annotated[
+        str | None, Query(description="Whose means and noise to give, in place of the objective's.")
+    ] = None,
 ) -> Response:
-    """The policy on a grid, as data or as a figure. While the job runs, it is the latest."""
+    """The policy on a grid, as data or as a figure. While the job runs, it is the latest.
+
+    Without `axes`, a job that has no inputs, or `only` some states, gives a list of `states`.
+    """
     published = await _published(service, id)
     limiter = service.limiters.drawing if format in _IMAGES else service.limiters.mapping
 
     def draw() -> Response:
         held = _state(fixed, "fixed")
         view: dict[str, Any] = {"resolution": resolution, "axes": axes, "fixed": held}
+        view["outcome"] = outcome
         if format in _IMAGES:
             view |= {"format": format, "kind": kind, "baseline": baseline, "stage": stage}
             return Response(service.policies.figure(published, view), media_type=_IMAGES[format])

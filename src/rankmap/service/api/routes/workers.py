@@ -86,7 +86,7 @@ def tell(
     if body.is_table:
         entries = read_runs(body.content, service.catalogue.spec(id), reading)
         return json_reply(service.imports.sheet(id, entries, Key.of(key, body)))
-    batch = Batch.told(body.parse(Tell))
+    batch = Batch.told(body.parse(Tell), service.catalogue.form(id))
     return json_reply(service.exchange.store(id, batch, Key.of(key, body), Receipts))
 
 

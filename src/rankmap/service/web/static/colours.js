@@ -1,7 +1,7 @@
 // Colours as CSS and as pixels. The service makes palette.js from the figures' own palette.
 
 import { html } from "./dom.js";
-import { COLOURS, FADE_SCORES, FADES } from "./palette.js";
+import { COLOURS, FADE_SCORES, FADES, MUTED } from "./palette.js";
 
 export const OUTSIDE = [228, 231, 235];
 
@@ -20,8 +20,9 @@ export const RAMPS = {
   ],
 };
 
+/** Grey for −1, where no action may be chosen. */
 export function colour(action) {
-  return COLOURS[action % COLOURS.length];
+  return action < 0 ? MUTED : COLOURS[action % COLOURS.length];
 }
 
 export function swatch(background, kind = "") {
@@ -36,11 +37,13 @@ function mix(from, to, share) {
   return from.map((channel, index) => channel + share * (to[index] - channel));
 }
 
-const TINTS = COLOURS.map((hex) => FADES.map(([, share]) => mix([255, 255, 255], rgb(hex), share)));
+const fading = (hex) => FADES.map(([, share]) => mix([255, 255, 255], rgb(hex), share));
+const [TINTS, GREYS] = [COLOURS.map(fading), fading(MUTED)];
 
 /** An action's colour, paler where its chance of being best, as a normal score, is lower. */
 export function tint(action, z) {
-  return TINTS[action % TINTS.length][FADE_SCORES.findLastIndex((from) => z >= from) + 1];
+  const tints = action < 0 ? GREYS : TINTS[action % TINTS.length];
+  return tints[FADE_SCORES.findLastIndex((from) => z >= from) + 1];
 }
 
 /** A function from 0…1 to a pixel along the ramp, in even steps. */

@@ -27,11 +27,12 @@ export function findings(id, spec, signal) {
   }
 
   const lost = (loss, gain) => (loss < gain / 1000 ? "next to nothing" : amount(spec, loss));
-  return readingCard({ title: "What the map is worth", kind: "worth", content, load }, signal);
+  const title = spec.inputs.length ? "What the map is worth" : "What the runs show";
+  return readingCard({ title, kind: "worth", content, load }, signal);
 }
 
 /** Over all the states, the best action first. */
-function compared({ baseline, actions }, spec) {
+function compared({ baseline, actions, at }, spec) {
   const names = spec.actions.map(({ name }) => name);
   const sign = spec.goal === "minimize" ? 1 : -1;
   const reaches = names.map((name) => (actions[name].high - actions[name].low) / 2);
@@ -51,9 +52,9 @@ function compared({ baseline, actions }, spec) {
         share(row.share),
       ];
     });
-  const header = ["Action", quantity(spec, "Mean"), "Difference", "Best in"];
+  const header = ["Action", quantity(spec, "Mean"), "Difference", at ? "Chance best" : "Best in"];
   return [
     html("div", { class: "scroll compared" }, table(header, rows)),
-    html("small", {}, "Averaged over the states, with 95% intervals."),
+    html("small", {}, at ? "With 95% intervals." : "Averaged over the states, with 95% intervals."),
   ];
 }

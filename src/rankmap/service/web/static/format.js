@@ -3,6 +3,9 @@
 /** For the values of inputs and axes. Below 10,000 one may be a year, so it has no comma. */
 export const AS_YEARS = "min2";
 
+/** In place of a name, where none meets the requirements. */
+export const NO_ACTION = "no action";
+
 export function count(value) {
   return value.toLocaleString("en-US", { maximumFractionDigits: 0 });
 }
@@ -23,6 +26,12 @@ export function number(value, digits = 3, useGrouping = "always") {
 export function amount(spec, value, digits = 3) {
   if (value == null) return number(value);
   return withUnit(number(Number(value.toPrecision(digits)), digits), spec.outcome?.unit);
+}
+
+/** The mean of one of a run's several outcomes, in its own unit. */
+export function outcomeAmount(spec, name, mean) {
+  const unit = spec.outcomes?.find((outcome) => outcome.name === name)?.unit;
+  return mean == null ? "" : withUnit(number(Number(mean.toPrecision(4)), 4), unit);
 }
 
 export function withUnit(text, unit) {

@@ -9,6 +9,7 @@ import { checks, lossChart, runsChart, stageLossChart } from "./effort.js";
 import { explorer } from "./explorer.js";
 import { findings } from "./findings.js";
 import { jobTitle } from "./format.js";
+import { isListed, listing } from "./listing.js";
 import { lookup } from "./lookup.js";
 import { poll } from "./poll.js";
 import { stateBadge } from "./progress.js";
@@ -35,6 +36,7 @@ export function jobView(id, signal) {
 
 /** Fills the view with its parts, and returns the function that brings them up to date. */
 function layOut(view, first, spec, errors, refresh, signal) {
+  spec.outcome ??= spec.outcomes?.find(({ name }) => name === spec.objective);
   const names = spec.actions.map((action) => action.name);
   const [messages, loss, fit] = [html("div"), html("div"), html("div")];
   const runs = html("div", { class: "runs" });
@@ -44,7 +46,8 @@ function layOut(view, first, spec, errors, refresh, signal) {
   const stage = stagePicker(() => [map, advice, typed].forEach((part) => part.refresh()));
   const worth = findings(first.id, spec, signal);
   const advice = rules(first.id, spec, stage, signal);
-  const map = explorer(first.id, spec, stage, signal);
+  const listed = isListed(spec);
+  const map = listed ? listing(first.id, spec, signal) : explorer(first.id, spec, stage, signal);
   const typed = lookup(first.id, spec, stage);
   const fleet = workers();
   const card = (title, content) =>
@@ -57,8 +60,10 @@ function layOut(view, first, spec, errors, refresh, signal) {
     html("div", { class: "heading" }, html("h1", {}, jobTitle(first)), badge, buttons.element),
     html("p", { class: "identity" }, identity(first, spec)),
     [errors, buttons.panel, messages, tiles, stage.element],
-    html("div", { class: "overview" }, map.element, html("aside", {}, map.readout, typed.element)),
-    pair(worth.element, advice.element),
+    listed
+      ? map.element
+      : html("div", { class: "overview" }, map.element, html("aside", {}, map.readout, typed.element)),
+    spec.inputs.length ? pair(worth.element, advice.element) : worth.element,
     downloads(first.id, map.chosen, advice.leaves),
     pair(
       card(spec.stages ? "Expected loss by stage" : "Expected loss", loss),

@@ -5,6 +5,8 @@ import { showsSites } from "./curves.js";
 import { html } from "./dom.js";
 import { FADES } from "./palette.js";
 
+const UNMET = "none meets the requirements";
+
 export function mapKey(map) {
   const entry = (symbol, text, kind) => html("span", { class: kind }, symbol, text);
   const fades = FADES.map(([from, strength], step) => {
@@ -13,13 +15,15 @@ export function mapKey(map) {
     return entry(swatch(`rgb(31 41 51 / ${strength})`), range);
   });
   const sliced = Object.keys(map.fixed).length > 0;
-  const named = map.axes.length === 1 ? [...map.actions.keys()] : [...new Set(map.action.flat())];
-  const actions = named.filter((action) => action !== null).sort((a, b) => a - b);
+  const named = map.axes.length === 1 ? [...map.actions.keys()] : [];
+  const actions = [...new Set([...named, ...map.action.flat()])]
+    .filter((action) => action !== null)
+    .sort((a, b) => a - b);
   return [
     html(
       "p",
       { class: "key" },
-      actions.map((k) => entry(swatch(colour(k)), map.actions[k])),
+      actions.map((k) => entry(swatch(colour(k)), map.actions[k] ?? UNMET)),
     ),
     html("p", { class: "key" }, "Chance that the action shown is best:", fades),
     html(

@@ -4,6 +4,7 @@ import { OUTSIDE, tint } from "./colours.js";
 import { svg } from "./dom.js";
 
 const DENSITY = 1.75;
+const UNPAINTED = -2;
 const INK = [62, 76, 89];
 const HATCH = [97, 110, 124];
 
@@ -71,8 +72,8 @@ function hatched(around, chance, column, row) {
 /** Each action's region in its colour: faded where unsure, outlined, and hatched where it fails. */
 export function regionsImage(frame, { action, margin, z, failing }) {
   const width = Math.round(frame.w * DENSITY);
-  const owners = new Int8Array(width * Math.round(frame.h * DENSITY)).fill(-1);
-  const differs = (pixel) => owners[pixel] >= 0 && owners[pixel] !== best;
+  const owners = new Int8Array(width * Math.round(frame.h * DENSITY)).fill(UNPAINTED);
+  const differs = (pixel) => owners[pixel] !== UNPAINTED && owners[pixel] !== best;
   let best, lead;
   return image(frame, DENSITY, action, (around, column, row) => {
     // Of the neighbours' actions, the one with the largest blended margin wins. That puts the

@@ -2,7 +2,7 @@
 
 import { colour, swatch } from "./colours.js";
 import { html } from "./dom.js";
-import { amount, estimate, inputValue, percent, quantity } from "./format.js";
+import { amount, estimate, inputValue, outcomeAmount, percent, quantity } from "./format.js";
 import { table } from "./tables.js";
 
 export const Z95 = 1.96;
@@ -23,8 +23,14 @@ export function pointedAt(map, cell, spec) {
     name,
     Object.fromEntries(map.actions.map((action, k) => [action, at(layers[k])])),
   ]);
+  const action = map.actions[at(map.action)] ?? null;
+  const outcomes = Object.entries(map.outcomes ?? {}).map(([name, layer]) => [
+    name,
+    { [action]: at(layer) },
+  ]);
   const answer = {
-    action: map.actions[at(map.action)],
+    action,
+    outcomes: Object.fromEntries(outcomes),
     expected_loss: at(map.expected_loss),
     ...Object.fromEntries(byAction),
   };
@@ -36,7 +42,8 @@ export function pointedAt(map, cell, spec) {
 }
 
 /** `answer` is as the service gives it for one state. */
-export function answerAt({ action, expected_loss: loss, mean, sd, probability, failure }, spec) {
+export function answerAt(answer, spec) {
+  const { action, expected_loss: loss, mean, sd, probability, failure, feasible } = answer;
   const names = spec.actions.map(({ name }) => name);
   const sign = spec.goal === "minimize" ? 1 : -1;
   const order = names.toSorted((a, b) => sign * (mean[a] - mean[b]));
@@ -48,6 +55,7 @@ export function answerAt({ action, expected_loss: loss, mean, sd, probability, f
       shown(middle),
       reach > 0 ? `${shown(middle - reach)} to ${shown(middle + reach)}` : "known",
       percent(probability[name]),
+      ...(feasible ? [percent(feasible[name])] : []),
     ];
   });
   const negligible = loss <= 1e-4 * Math.max(...Object.values(sd));
@@ -57,8 +65,15 @@ export function answerAt({ action, expected_loss: loss, mean, sd, probability, f
   const baseline = spec.stages && (spec.stages.baseline ?? names[0]);
   const failing = names.filter((name) => failure?.[name] > 0.5);
   const header = ["Action", quantity(spec, "Mean"), "95% interval", "Chance best"];
+  if (feasible) header.push("Meets requirements");
+  const outcomes = Object.entries(answer.outcomes ?? {})
+    .filter(([, means]) => means[action] != null)
+    .map(([name, means]) => `${name} ${outcomeAmount(spec, name, means[action])}`);
   return [
-    html("p", {}, "Choose ", html("strong", {}, action), `, ${cost}.`),
+    action === null
+      ? html("p", {}, "No action is sure to meet the requirements.")
+      : html("p", {}, "Choose ", html("strong", {}, action), `, ${cost}.`),
+    outcomes.length > 0 && html("p", {}, `On average it gives ${outcomes.join(", ")}.`),
     html("div", { class: "scroll answer" }, table(header, rows, order.indexOf(action))),
     baseline && html("small", {}, `Means are relative to ${baseline}.`),
     failing.length > 0 &&

@@ -3,7 +3,7 @@
 import { chart } from "./chart.js";
 import { colour } from "./colours.js";
 import { svg } from "./dom.js";
-import { labels } from "./format.js";
+import { labels, NO_ACTION } from "./format.js";
 import { pointable } from "./pointer.js";
 import { regionsImage } from "./raster.js";
 import { axisScales } from "./scale.js";
@@ -42,7 +42,7 @@ export function siteDots(sites, place) {
 export function regionNames(map, { w, h }, centre) {
   const [taken, texts] = [[], labels(map.actions, 20)];
   const names = map.labels.map(({ action, cell, room }) => {
-    const text = texts[action];
+    const text = texts[action] ?? NO_ACTION;
     const [halfWidth, halfHeight] = [3.5 * text.length + 5, 9];
     if (map.axes.length === 1 && ACROSS * halfWidth > room * w) return null;
     const [cx, cy] = centre(cell);

@@ -4,7 +4,7 @@ import * as address from "./address.js";
 import { json } from "./api.js";
 import { colour, swatch } from "./colours.js";
 import { fill, html } from "./dom.js";
-import { amount, share } from "./format.js";
+import { amount, NO_ACTION, outcomeAmount, share } from "./format.js";
 import { readingCard } from "./reading.js";
 import { table } from "./tables.js";
 
@@ -46,19 +46,19 @@ export function rules(id, spec, stage, signal) {
     const found = await json(`jobs/${id}/rules`, { query: choice(), signal });
     if (found.stages) return;
     const focused = content.contains(document.activeElement);
-    const rows = found.rules.map(({ conditions, action, share: part }) => [
+    const outcomes = [...new Set(found.rules.flatMap((rule) => Object.keys(rule.outcomes ?? {})))];
+    const when = stage.value() === null ? "When" : `At stage ${stage.value()}, when`;
+    const rows = found.rules.map(({ conditions, action, share: part, outcomes: means }) => [
       conditions.length
         ? conditions.map(({ text }, k) => [k > 0 && " and ", html("span", {}, text)])
         : "always",
-      [swatch(colour(names.indexOf(action))), action],
+      [swatch(colour(names.indexOf(action))), action ?? NO_ACTION],
       share(part),
+      ...outcomes.map((name) => outcomeAmount(spec, name, means[name])),
     ]);
     fill(
       content,
-      table(
-        [stage.value() === null ? "When" : `At stage ${stage.value()}, when`, "Choose", "States"],
-        rows,
-      ),
+      html("div", { class: "scroll" }, table([when, "Choose", "States", ...outcomes], rows)),
       found.notes.map((note) => html("p", {}, note)),
       found.loss_by_leaves.length > 1 && comparison(found),
     );

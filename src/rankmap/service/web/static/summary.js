@@ -1,7 +1,7 @@
 // A job's headline figures, and what went wrong or why it stopped, in words.
 
 import { html } from "./dom.js";
-import { amount, count, estimate, span } from "./format.js";
+import { amount, count, estimate, percent, span } from "./format.js";
 import { progressBar, runsText } from "./progress.js";
 
 export function figures(job, spec) {
@@ -19,7 +19,10 @@ export function figures(job, spec) {
     job.best_single_action != null &&
       (job.gain > 0
         ? tile("The map saves", amount(spec, job.gain), `over always “${job.best_single_action}”`)
-        : tile("Always choose", job.best_single_action, "no other action does better")),
+        : !spec.require &&
+          tile("Always choose", job.best_single_action, "no other action does better")),
+    job.violation_probability != null &&
+      tile("Breaks a requirement", percent(job.violation_probability), "the chosen action's chance"),
     checked?.runs > 0 &&
       tile(
         "Checked saving",

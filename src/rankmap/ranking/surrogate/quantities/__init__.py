@@ -1,0 +1,1 @@
+"""Models of expressions of several outcomes, each made of models of one number."""
