@@ -235,7 +235,7 @@ def test_actions_that_are_numbers_have_columns_too():
 )
 def test_runs_with_one_seed_are_gathered_in_their_order(data):
     seen = [entry.observation for entry in table(data).split({})[1]]
-    assert [(o.action, o.seed, o.summary.head.tolist()) for o in seen] == [
+    assert [(o.action, o.seed, o.result.head.tolist()) for o in seen] == [
         ("small", 0, [1, 2]),
         ("large", 0, [4, 5]),
         ("small", 8, [9]),

@@ -111,7 +111,7 @@ def saved(frame, form):
 def require_the_same(entries, frame):
     found = {}
     for entry in entries:
-        found[*entry.x.values(), entry.action] = entry.summary
+        found[*entry.x.values(), entry.action] = entry.result
     expected = frame.groupby(SITE)["cost"].agg(["count", "mean", "var"])
     assert sorted(found) == list(expected.index)
     rows = [(found[site].count, found[site].mean, found[site].variance) for site in expected.index]

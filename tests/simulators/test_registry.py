@@ -136,7 +136,7 @@ def test_mistakes_in_a_job_are_named():
         complete("sirr")
     with pytest.raises(InputError, match=r"simulator\.params: population"):
         complete("sir", {"population": 10**9})
-    with pytest.raises(InputError, match="inputs, actions, budget: required"):
+    with pytest.raises(InputError, match="actions, budget: required"):
         complete("function")
     with pytest.raises(InputError, match=r"has \{x\}, which is no input"):
         complete("open", **JOB | {"inputs": [X | {"name": "y"}]})

@@ -16,7 +16,6 @@ from tests.support.studies import LINE, make
         ({"inputs": [{"name": "x", "low": 0, "high": 1, "log": True}]}, "inputs[0]: log needs"),
         ({"inputs": [{"name": "x", "low": 0, "high": float("inf")}]}, "inputs[0].high"),
         ({"inputs": LINE * 2}, "inputs: 'x' appears twice"),
-        ({"inputs": []}, "inputs: required"),
         ({"actions": ["only"]}, "actions: at least 2"),
         ({"actions": [str(i) for i in range(51)]}, "actions: List should have at most 50"),
         ({"actions": [{"name": n, "constant": 1} for n in "ab"]}, "actions: all are constant"),

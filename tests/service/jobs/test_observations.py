@@ -87,4 +87,4 @@ def test_a_study_hears_of_results_in_their_order_with_their_values_and_seeds(tmp
     assert result.head.tolist() == simulate(second)["values"]
     values = simulate(third)["values"]
     assert late == Observation(third["x"], third["action"], Summary.of(values), third["seed"])
-    assert late.summary.head.tolist() == values
+    assert late.result.head.tolist() == values

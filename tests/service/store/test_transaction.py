@@ -62,7 +62,7 @@ def test_everything_is_read_back_exactly_after_reopening(database, location, job
         assert store.job(job.id) == job
         assert store.spec(job) == Spec.parse(SPEC | {"name": TEXT})
         assert store.trials(job.id) == [done, failed]
-        assert list(observed_records(reopened, job.id)) == [(imported, imported.summary, None)]
+        assert list(observed_records(reopened, job.id)) == [(imported, imported.result, None)]
         assert store.get(job.id, "policy") == Document(job.id, "policy", bytes(range(256)), 3)
         outcomes = store.outcomes(job, since=0)
         assert store.outcomes(job, since=1) == {3: (2, Failure(TEXT))}

@@ -28,8 +28,9 @@ SUCCESSION = 4.0
 """Where differences on one seed repeat exactly, this many runs are imagined in which they don't."""
 TWINS = True
 """Whether actions that have never differed share a factor."""
-SCATTER_CAP = 8.0
-"""A sample variance has at most this many degrees of freedom: a scale is only roughly right."""
+SCATTER_CAP, SCATTER_CAP_ALONE = 8.0, 100.0
+"""A sample variance has at most this many degrees of freedom: a scale is only roughly right. With
+one state there is no surface to be wrong about."""
 
 ALLOWANCE = 0.6
 """A log scale with the posterior variance v is raised by this times v / (1 + v/2). For small v,

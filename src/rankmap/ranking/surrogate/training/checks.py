@@ -40,10 +40,11 @@ def diagnostics(solution: Solution) -> list[Diagnostics | None]:
         matters = (
             squares[own].mean() > squares.mean() / 20 and results.variance[own].max() > _ROUNDING
         )
-        most = min(_FEW_EVENTS, freedom[own].sum() / _MANY_RUNS, own.sum() / 4)
+        most = min(_FEW_EVENTS, freedom[own].sum() / _MANY_RUNS, _effective_count(freedom[own]) / 4)
         unrepeated = not len(data.scatter) and noise[own].mean() > data.size[action] ** 2 / 4
         checks[action] = replace(
             found,
+            unexplained=found.unexplained if len(data.u) > 1 else 0.0,
             few_events=bool(matters and events < most),
             unrepeated=bool(unrepeated and _could_be_too_fine(*data.u.shape)),
         )

@@ -55,6 +55,8 @@ class Guides(NamedTuple):
             centre[simulated] = (
                 main[simulated] @ np.linalg.lstsq(main[simulated], centre[simulated])[0]
             )
+        if len(table) == 1:  # The levels are all there is to learn, so they can't be the prior too.
+            centre[simulated] = centre[simulated].mean()
         return cls(centre, unit, size, twin)
 
 

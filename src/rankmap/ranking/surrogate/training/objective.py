@@ -27,8 +27,9 @@ class Objective:
         least = np.square(self.contrasts @ structure.loadings[:, noise]) @ structure.least[noise]
         self.scatter = scatter.variance + least + 1e-300
         """S. It has the model's floor too, so that a variance of 0 does not pull on the model."""
+        cap = settings.SCATTER_CAP if len(self.data.u) > 1 else settings.SCATTER_CAP_ALONE
         each = dispersion[1 * (scatter.other >= 0)] / scatter.freedom
-        self.freedom = 1 / (each + 1 / settings.SCATTER_CAP)
+        self.freedom = 1 / (each + 1 / cap)
         """ν."""
         self._by_state = summing(scatter.state, len(self.data.u))
 
