@@ -6,6 +6,7 @@ from rankmap.ranking.acquisition.request import Proposal, Request
 from rankmap.ranking.acquisition.space_filling import uniform
 from rankmap.ranking.problem.actions import Actions
 from rankmap.ranking.problem.spec import MAX_REPLICATES
+from rankmap.ranking.problem.weight import systematic_sample
 from rankmap.ranking.surrogate.data.extremes import CONFIRMING_RUNS
 from rankmap.ranking.surrogate.data.sites import Sites
 from rankmap.ranking.surrogate.failures import FAILING
@@ -14,6 +15,9 @@ _QUIET_SHARE, _QUIET_RUNS = 0.15, 600
 """Actions that have shown no randomness together get this share of the budget, and each at most
 this many runs, in case of a rare event. Six hundred runs miss one of 1 in 200 once in 20 times."""
 _QUIET_TRIALS = 12
+_RELIED_SHARE, _RELIED_TRIALS = 0.3, 24
+"""Under requirements, an action gets this share of the budget times that of F in which it is
+chosen, if it lacks them, within the limits for a quiet action."""
 _FEWEST_REPEATS, _REPEAT_SHARE, _MOST_REPEATS, _MOST_TOGETHER = 2, 0.1, 10, 30
 """Each of a few actions, or many together, is run again this often, growing with the results."""
 _BORDER_SHARE = 0.25
@@ -26,7 +30,7 @@ def due(request: Request, count: int) -> list[Proposal]:
         *_huge_values(request),
         *_lone_failures(request),
         *_borders(request, count),
-        *_quiet_actions(request),
+        *(_relied_on(request) if request.spec.require else _quiet_actions(request)),
         *_repeats(request),
     ]
     if request.spec.all_actions:  # One call at a state serves every action's check.
@@ -133,10 +137,33 @@ def _quiet_actions(request: Request) -> list[Proposal]:
     for action in quiet:
         price = max(request.spec.actions[action].cost / mean_cost, 1.0)
         quota = min(_QUIET_SHARE * request.horizon / (len(quiet) * price), _QUIET_RUNS)
-        made = request.beliefs.model.sites(action).count.sum()
-        made += sum(p.replicates for p in request.awaited if p.action == action)
-        auto = int(np.clip(quota / _QUIET_TRIALS, 1, MAX_REPLICATES))
-        size = auto if request.spec.replicates == "auto" else request.replicates
-        wanted = int((quota * min(2 * request.spent, 1.0) - made) // size)
-        proposals += uniform(request, [action] * min(wanted, _QUIET_TRIALS), size)
+        size, wanted = _owed(request, action, quota, _QUIET_TRIALS)
+        proposals += uniform(request, [action] * wanted, size)
     return proposals
+
+
+def _relied_on(request: Request) -> list[Proposal]:
+    """An action whose first runs all met a requirement looks flat, and safe everywhere.
+
+    So each is run where the map relies on it, in the first half of the study.
+    """
+    beliefs, space, proposals = request.beliefs, request.space, []
+    chosen = beliefs.on_pool().mean.argmin(axis=1)
+    for action in np.unique(chosen).tolist():
+        weights = beliefs.weights * (chosen == action)
+        quota = min(_RELIED_SHARE * weights.sum(), _QUIET_SHARE) * request.horizon
+        size, wanted = _owed(request, action, min(quota, _QUIET_RUNS), _RELIED_TRIALS)
+        if wanted > 0:
+            x = beliefs.pool[systematic_sample(weights, wanted, request.rng)]
+            x = space.as_run(space.nearest(x))
+            proposals += [Proposal(state, action, size) for state in x[space.feasible(x)]]
+    return proposals
+
+
+def _owed(request: Request, action: int, quota: float, trials: int) -> tuple[int, int]:
+    """The size and number of trials that bring an action's runs up to its quota by half time."""
+    made = request.beliefs.model.sites(action).count.sum()
+    made += sum(p.replicates for p in request.awaited if p.action == action)
+    auto = int(np.clip(quota / trials, 1, MAX_REPLICATES))
+    size = auto if request.spec.replicates == "auto" else request.replicates
+    return size, min(int((quota * min(2 * request.spent, 1.0) - made) // size), trials)

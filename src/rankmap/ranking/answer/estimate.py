@@ -169,7 +169,7 @@ class Estimate:
         """Reasons to doubt the map or its expected loss, in plain words."""
         found = [cautions.few_worlds(len(self.worlds)) if self.worlds else None, *self.misfits]
         found += map(cautions.interpolated, quantities(self.spec))
-        without_noise = quiet(self.spec, self.sites)
+        without_noise = [] if self.required else quiet(self.spec, self.sites)
         for action, checks in self.surrogate.diagnostics.items():
             name, sites, aside = self.actions[action], self.sites[action], self.aside[action]
             failed = len(self.failed[action]) - len(aside)
@@ -358,7 +358,7 @@ class Estimate:
 
     @cached_property
     def _loss(self) -> Loss:
-        def out(x: np.ndarray) -> np.ndarray:
-            return self._ruled_out(self.failure(x), self.feasible(x))[0]
+        return Loss(self.spec, self.space, self.responses, self._out, thorough=self.first_release)
 
-        return Loss(self.spec, self.space, self.responses, out, thorough=self.first_release)
+    def _out(self, x: np.ndarray) -> np.ndarray:
+        return self._ruled_out(self.failure(x), self.feasible(x))[0]

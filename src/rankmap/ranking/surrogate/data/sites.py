@@ -70,8 +70,6 @@ def quiet(spec: Spec, sites: list[Sites]) -> list[int]:
 
     Such an action gave one value throughout, or repeats itself exactly where another does not.
     """
-    if spec.require:  # A fixed cost is then usual, and the randomness is in what is required.
-        return []
     noisy = any(own.noisy for own in sites)
     return [
         index
