@@ -25,9 +25,7 @@ def test_a_row_and_its_seed_reach_the_model(monkeypatch):
     seen = []
     monkeypatch.setattr(Loop, "observe_all", lambda self, observations: seen.extend(observations))
     rankmap.Study(JOB).observe(pd.Series({"y": 0.9, "x": 0.1}), "a", [3, 1, 2], seed=0)
-    assert [(o.x, o.seed, [*o.result.head]) for o in seen] == [
-        ({"x": 0.1, "y": 0.9}, 0, [3, 1, 2])
-    ]
+    assert [(o.x, o.seed, [*o.result.head]) for o in seen] == [({"x": 0.1, "y": 0.9}, 0, [3, 1, 2])]
 
 
 def test_an_export_comes_back_whole_from_a_path_or_a_frame(earlier, tmp_path):

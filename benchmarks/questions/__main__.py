@@ -25,13 +25,19 @@ class Experiment(NamedTuple):
 
 
 EXPERIMENTS = {
-    "requirement": Experiment(outcomes.requirement, [*WITH_A_REQUIREMENT], ["rankmap", "filling"], "wrong"),
+    "requirement": Experiment(
+        outcomes.requirement, [*WITH_A_REQUIREMENT], ["rankmap", "filling"], "wrong"
+    ),
     "price": Experiment(outcomes.price, [*WITH_A_PRICE], ["unsimulated", "ordinary"], "loss"),
     "timing": Experiment(outcomes.timing, ["treatment"], ["five", "one"], "seconds"),
     "calls": Experiment(actions.calls, ["four"], ["together", "single"], "loss"),
     "levers": Experiment(actions.levers, ["additive", "shuffled"], ["levers", "names"], "loss"),
-    "contexts": Experiment(contexts.contexts, [*contexts.PROBLEMS], ["rankmap", *contexts.RIVALS], "wrong"),
-    "selection": Experiment(selection.selection, [*selection.SHARED], ["rankmap", "ocba", "kn"], "wrong", 200),
+    "contexts": Experiment(
+        contexts.contexts, [*contexts.PROBLEMS], ["rankmap", *contexts.RIVALS], "wrong"
+    ),
+    "selection": Experiment(
+        selection.selection, [*selection.SHARED], ["rankmap", "ocba", "kn"], "wrong", 200
+    ),
 }
 SAID = {"loss": "expected", "wrong": "said_wrong", "broken": "said_broken"}
 
@@ -75,7 +81,12 @@ def main() -> None:
     options = parser.parse_args()
 
     calls = {
-        RESULTS / "questions" / name / f"{problem}-{method}-{seed}.json": (name, problem, method, seed)
+        RESULTS / "questions" / name / f"{problem}-{method}-{seed}.json": (
+            name,
+            problem,
+            method,
+            seed,
+        )
         for name in options.only
         for seed in range(options.first, options.first + (options.seeds or EXPERIMENTS[name].seeds))
         for problem in EXPERIMENTS[name].problems
@@ -86,7 +97,9 @@ def main() -> None:
         name, problem, method, _ = calls[path]
         found.setdefault((name, problem), {}).setdefault(method, []).append(figures)
     header = ["Experiment", "Problem", "Means", "Ours over each", "Said over true", "Seconds"]
-    print(table(header, [[*key, *row(EXPERIMENTS[key[0]].figure, own)] for key, own in found.items()]))
+    print(
+        table(header, [[*key, *row(EXPERIMENTS[key[0]].figure, own)] for key, own in found.items()])
+    )
 
 
 if __name__ == "__main__":

@@ -42,7 +42,9 @@ def _surfaces(rng: np.random.Generator, count: int) -> Surfaces:
     return lambda x: (x - 0.5) @ slope + 0.5 * np.sin(np.tensordot(x, waves, 1) + phase).sum(axis=2)
 
 
-def _measured(means: Surfaces, actions: Any, runs: int, seed: int, together: bool = False) -> Figures:
+def _measured(
+    means: Surfaces, actions: Any, runs: int, seed: int, together: bool = False
+) -> Figures:
     spec = {"inputs": SQUARE, "actions": actions, "budget": {"runs": runs}, "seed": seed}
     names = [", ".join(map("{}={}".format, LEVERS, mix)) for mix in product(*LEVERS.values())]
     names = names if actions is LEVERS else actions

@@ -133,14 +133,18 @@ def ikg(models: list[Process]) -> tuple[int, int]:
         gap = np.abs(mean[action] - np.delete(mean, action, axis=0).min(axis=0))[:, None]
         shift = np.abs(model.covariance) / np.sqrt(model.covariance.diagonal() + model.noise)
         z = np.minimum(gap / (shift + 1e-300), 37)
-        gains.append((shift * (np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) - z * ndtr(-z))).sum(axis=0))
+        gains.append(
+            (shift * (np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) - z * ndtr(-z))).sum(axis=0)
+        )
     action, state = np.unravel_index(np.argmax(gains), mean.shape)
     return int(action), int(state)
 
 
 def gp_c_ocba(models: list[Process]) -> tuple[int, int]:
     """At the least separated pair: its leader, if that has had too few runs, or else its rival."""
-    mean, variance, count = np.swapaxes([(m.mean, m.covariance.diagonal(), m.count) for m in models], 0, 1)
+    mean, variance, count = np.swapaxes(
+        [(m.mean, m.covariance.diagonal(), m.count) for m in models], 0, 1
+    )
     best = mean.argmin(axis=0), np.arange(mean.shape[1])
     separation = (mean - mean[best]) ** 2 / (variance + variance[best])
     separation[best] = np.inf

@@ -12,7 +12,10 @@ from rankmap.ranking.trials.trial import Trial
 
 
 def requirement(name: str, method: str, seed: int) -> Figures:
-    problem, design = WITH_A_REQUIREMENT[name], {"acquisition": "lhs"} if method == "filling" else {}
+    problem, design = (
+        WITH_A_REQUIREMENT[name],
+        {"acquisition": "lhs"} if method == "filling" else {},
+    )
     policy, seconds = _learned(problem, seed=seed, design=design)
     x = states_of(policy)
     means, meets = (_exact(policy, x, own) for own in (problem.objective, problem.meets))

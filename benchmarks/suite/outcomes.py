@@ -153,8 +153,9 @@ UPKEEP = Problem(
         "budget": {"runs": 300},
     },
     _maintain,
-    lambda x, action: (900 + 2 * x["price"]) * SERVICES[action]
-    + (400 + 12 * x["price"]) * _breakdowns(x, action),
+    lambda x, action: (
+        (900 + 2 * x["price"]) * SERVICES[action] + (400 + 12 * x["price"]) * _breakdowns(x, action)
+    ),
 )
 
 WITH_A_REQUIREMENT = {"rota": ROTA, "stock": STOCK}

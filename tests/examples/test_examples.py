@@ -1,6 +1,7 @@
 """Each example finds its exact answer. The examples' README says how they are run."""
 
 import os
+import re
 import runpy
 import subprocess
 from pathlib import Path
@@ -90,3 +91,42 @@ def test_an_external_worker_finishes_the_epidemic_job(client, tmp_path):
         assert "This worker made 20,000" in worker.communicate()[0]
     spec = Spec.parse({"simulator": {"name": "sir"}})
     assert true_loss(job.policy(), Registry().truth(Registry().complete(spec))) < 0.15
+
+
+def treatments_exactly(x):
+    worth, years, benefits = 1.03 ** -np.arange(10), np.arange(10), []
+    for start, yearly, factor in runpy.run_path(EXAMPLES / "treatments/model.py")[
+        "TREATMENTS"
+    ].values():
+        risk = factor * x[:, :1]
+        first, had = risk * (1 - risk) ** years, 1 - (1 - risk) ** (years + 1)
+        cost = start + (yearly + 12_000 * first + 1_000 * had) @ worth
+        benefits.append(x[:, 1] * ((0.85 - 0.25 * had) @ worth) - cost)
+    return np.column_stack(benefits)
+
+
+def test_the_treatments_are_found_by_a_worker_and_told_in_rules(client, tmp_path):
+    job_file = EXAMPLES / "treatments/job.toml"
+    job = client.job(rankmap("submit", job_file).out)
+    with started(tmp_path, "work", job.id, job_file) as worker:
+        assert "This worker made 120" in worker.communicate()[0]
+    policy = job.policy()
+    assert true_loss(policy, treatments_exactly, 4096) < 0.01 * policy.gain
+    assert re.search(r"wtp ≥ .* choose surgery .* cost [\d,]+ EUR", rankmap("rules", job.id).out)
+
+
+def test_the_rota_grows_with_the_calls_until_none_will_do(tmp_path):
+    done = rankmap("run", EXAMPLES / "staffing/job.toml", "--out", tmp_path)
+    assert "breaks a requirement" in done.out + done.err
+    answer = load(tmp_path).classify([11, 26, 42, 58])
+    assert [mix and mix["agents"] for mix in answer.levers] == [3, 5, 6, None]
+    assert "no action is sure to meet the requirements" in rankmap("rules", tmp_path).out
+
+
+def test_the_mesa_model_gets_an_answer_for_each_ward(tmp_path):
+    done = rankmap("run", EXAMPLES / "mesa-wards/job.toml", "--out", tmp_path)
+    assert done.status == 0, done.err
+    table = load(tmp_path).map().to_frame().set_index("ward")
+    assert table.loc["Orthopaedics", "action"] == "masks=false, testing=false"
+    assert table.loc["Geriatrics", "masks"]
+    assert "<th>Paediatrics</th>" in (tmp_path / "report.html").read_text()

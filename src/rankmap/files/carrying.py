@@ -32,6 +32,7 @@ def carried(
         if not keep_runs:
             raise refusal_to_mix(change)
         receipt.warnings.append(ANOTHER_SIMULATOR + change)
+    forms = RunForm.of(old), RunForm.of(new).of_one_action
     entries, old, new = list(runs), simulated_part(old), simulated_part(new)
     if reason := _incomparable(old, new):
         receipt.left = {reason: count_runs(entries)} if entries else {}
@@ -53,7 +54,6 @@ def carried(
         dict.fromkeys(np.flatnonzero(~space.feasible(x)).tolist(), OUTSIDE_CONSTRAINTS) | reasons
     )
     kept, moved = [i for i in range(len(entries)) if i not in reasons], []
-    forms = RunForm.of(old), RunForm.of(new).of_one_action
     for i, state in zip(kept, space.states(x[kept]), strict=True):
         entry = replace(entries[i], x=state, action=actions[entries[i].action].name)
         try:

@@ -41,6 +41,7 @@ Mapped = dict[str | int, list[int]]
 class Layout:
     """Places in the header. A table has a column ``action``, or else a column an action."""
 
+    form: RunForm
     columns: dict[str, int] = field(default_factory=dict)
     """Those with one of our titles, ``value`` apart."""
     values: list[int] = field(default_factory=list)
@@ -110,10 +111,10 @@ def signs_of_runs(spec: Spec, reading: Reading) -> list[Wanted]:
     ]
 
 
-def find_layout(cells: Cells) -> Layout:
+def find_layout(cells: Cells, form: RunForm) -> Layout:
     """Take the columns of the runs from the header."""
     spec, header = cells.spec, cells.header
-    layout = Layout()
+    layout = Layout(form)
     mapped, given = _mapped(cells, layout)
     layout.named = set(header.taken) - set(cells.inputs)
     by_action = {name: places for name, places in mapped.items() if isinstance(name, int)}
@@ -155,7 +156,7 @@ def _take_levers(cells: Cells, layout: Layout) -> None:
 
 def _take_outcomes(cells: Cells, layout: Layout) -> list[str]:
     """Take those that the job names, the first apart. Give those of them that it needs."""
-    spec, form = cells.spec, RunForm.of(cells.spec)
+    spec, form = cells.spec, layout.form
     if form.needed[1:] and "action" not in layout.columns:
         advice = f". The job needs {form.needed}, so each run needs a row of its own"
         raise cells.table.missing(repr(own_title(spec, "action")), advice)
@@ -198,7 +199,7 @@ def _mapped(cells: Cells, layout: Layout) -> tuple[Mapped, str | None]:
     }
     meanings |= {own_title(spec, t): name for name, titles in _TITLES.items() for t in titles}
     meanings[name_key(value_title(spec))] = "value"
-    form = RunForm.of(spec)
+    form = layout.form
     meanings |= dict.fromkeys(map(name_key, form.needed[:1]), "value")
     elsewhere = {*cells.space.names, *form.levers, *form.needed, *form.declared} - {
         *form.needed[:1]

@@ -15,7 +15,6 @@ from rankmap.files.titles import loose_key
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.schema import is_name
 from rankmap.ranking.problem.spec import MAX_OUTCOMES
-from rankmap.ranking.trials.forms import RunForm
 
 
 def take_other_outcomes(cells: Cells, layout: Layout, but: Collection[str]) -> list[int]:
@@ -38,7 +37,7 @@ def read_outcomes(
     cells: Cells, layout: Layout, rows: np.ndarray, valued: np.ndarray
 ) -> dict[str, np.ndarray]:
     """For all of the table's rows. Those of ``rows`` that aren't ``valued`` must have none."""
-    needed, columns = RunForm.of(cells.spec).needed, {}
+    needed, columns = layout.form.needed, {}
     units = {outcome.name: outcome.unit for outcome in cells.spec.outcomes}
     for name, place in layout.outcomes.items():
         given = rows[~np.fromiter(map(is_missing, cells.cells(place, rows)), bool, len(rows))]

@@ -514,7 +514,8 @@ def without_check(spec: Spec) -> Spec:
 
 
 def simulated_part(spec: Spec) -> Spec:
-    """The same with only the inputs that a run has."""
+    """The same with only the inputs that a run has. Its expressions may read others, so parse
+    those from the whole."""
     if all(item.simulated for item in spec.inputs):
         return spec
     inputs = [item for item in spec.inputs if item.simulated]

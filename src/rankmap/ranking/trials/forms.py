@@ -61,7 +61,7 @@ class RunForm:
     def takes_summaries(self) -> bool:
         """Whether a mean and a variance tell all that the job asks."""
         expressions = [own.expression for own in self.quantities]
-        return not self.actions and expressions == self.needed
+        return not self.actions and expressions == self.needed[:1]
 
     def result(self, x: State, values: Any, **summary: Any) -> tuple[Result, np.ndarray | None]:
         """What is told of the state ``x``; and its values, if they are bare numbers."""

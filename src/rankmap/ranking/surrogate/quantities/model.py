@@ -25,8 +25,10 @@ from rankmap.ranking.surrogate.prediction import Prediction
 from rankmap.ranking.surrogate.quantities.surrogate import QuantitySurrogate
 from rankmap.ranking.trials.trial import HEAD, Scored, Summary
 
+_LEVELS = 0.05
+"""What the noise of runs counts for, beside that of their differences on one seed."""
 _LEAST_NOISE = 0.01
-"""A term whose noise is below this share of its variance is mixed into no other."""
+"""A term whose noise is below this share of its variance is hardly mixed into another."""
 
 
 class QuantityModel:
@@ -116,9 +118,10 @@ class QuantityModel:
         """A new basis, and models of all the results in it that start from the last training."""
         if len(self._models) == 1:
             return self._basis, self._models
-        values, residuals = self._contrasts()
-        noise = residuals.T @ residuals / len(residuals)
-        noise += np.diag(_LEAST_NOISE * (values.var(axis=0) + noise.diagonal()) + 1e-300)
+        levels, differences = self._runs()
+        noise = _LEVELS * _noise(*np.hstack(levels))
+        if differences:
+            noise += _noise(*np.hstack(differences))
         factor = np.linalg.cholesky(noise)
         basis = np.linalg.inv(factor / factor.diagonal())
         models = [self._new_model() for _ in self._models]
@@ -127,9 +130,9 @@ class QuantityModel:
         self._give(models, basis, self._results)
         return basis, models
 
-    def _contrasts(self) -> np.ndarray:
-        """[2, runs, K] the quantity's own terms, and their residuals: as differences between
-        partners if there are any, since those are what decide a ranking."""
+    def _runs(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Of each result, and of each difference between partners: [2, runs, K] the quantity's own
+        terms, and their residuals."""
         u = self._space.to_unit(np.array([result.x for result, _ in self._results]))
         fitted = [model.conditioned(False).mean(self._space.narrowed(u)) for model in self._models]
         means = np.einsum("jk,kna->naj", np.linalg.inv(self._basis), fitted)
@@ -138,4 +141,11 @@ class QuantityModel:
             key = index if result.seed is None else (result.x.tobytes(), result.seed, len(terms))
             groups[key].append(np.array([terms[:HEAD], terms[:HEAD] - mean[result.action]]))
         differences = [a - b for group in groups.values() for a, b in pairwise(group)]
-        return np.hstack(differences or [group[0] for group in groups.values()])
+        return [own for group in groups.values() for own in group], differences
+
+
+def _noise(values: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """[K, K] its covariance, with a floor that rounding alone can't reach."""
+    noise = residuals.T @ residuals / len(residuals)
+    spread = values.var(axis=0) + noise.diagonal() + 1e-12 * np.square(values).mean(axis=0)
+    return np.asarray(noise + np.diag(_LEAST_NOISE * spread + 1e-290))
