@@ -5,7 +5,7 @@ LOWEST_TESTS := tests/cli/test_run.py::test_a_bundled_problem_reports_its_true_l
 	tests/service/store/test_database.py
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint lowest bench bench-zoo bench-peers bench-paper bench-speed bench-load bench-stages soak pins
+.PHONY: demo test lint lowest bench bench-zoo bench-questions bench-peers bench-paper bench-speed bench-load bench-stages soak pins
 
 demo: .venv/.installed
 	$(BIN)/rankmap run sir --ray local
@@ -36,6 +36,9 @@ bench: .venv/.installed
 
 bench-zoo: .venv/.installed
 	$(BIN)/python -m benchmarks.zoo
+
+bench-questions: .venv/.installed
+	$(BIN)/python -m benchmarks.questions
 
 bench-peers: .venv/.installed
 	$(PIP) --editable '.[peers]'

@@ -114,6 +114,14 @@ def test_the_readmes_service(shell, tmp_path):
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_questions_page(shell, tmp_path):
+    (tmp_path / "model.py").write_text(blocks("docs/questions.md", "python")[0])
+    (tmp_path / "job.toml").write_text(blocks("docs/questions.md", "toml")[0])
+    shell("rankmap run job.toml --out results")
+    states = [{"risk": 0.1, "wtp": 2_000}, {"risk": 0.1, "wtp": 40_000}]
+    assert list(rankmap.load(tmp_path / "results").classify(states).action) == ["watch", "drug"]
+
+
 def test_the_python_page(shell, tmp_path):
     shell('python -c "$PAGE"', PAGE="\n".join(blocks("docs/python.md", "python")))
     assert rankmap.load(tmp_path / "policy.rankmap").actions == ["small", "large"]

@@ -42,7 +42,7 @@ def test_damaged_and_newer_files_are_named(policy, tmp_path):
     path, newer = tmp_path / "p", io.BytesIO()
     policy.save(path)
     with zipfile.ZipFile(newer, "w") as archive:
-        archive.writestr("policy.json", json.dumps({"format": "rankmap-policy", "version": 4}))
+        archive.writestr("policy.json", json.dumps({"format": "rankmap-policy", "version": 99}))
     for data, message in [(path.read_bytes()[:-99], "damaged"), (newer.getvalue(), "upgrade")]:
         path.write_bytes(data)
         with pytest.raises(rankmap.RankmapError, match=message):
