@@ -13,7 +13,7 @@ demo: .venv/.installed
 test: .venv/.dev
 	.ci/system-packages
 	$(BIN)/python -m compileall -q src  # Else each process may compile the sources anew.
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -rfEs
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -rfEs
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,5 +1,7 @@
 """The benchmark of questions: its exact answers, and its rivals."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -35,6 +37,11 @@ def test_ocba_and_kn_choose_rightly_more_often_than_equal_shares():
     assert max(wrong[:2]) < wrong[2]
 
 
-@pytest.mark.parametrize("rival", contexts.RIVALS)
-def test_a_rival_gets_most_states_right(rival):
-    assert contexts.contexts("hartmann", rival, 0)["wrong"] <= 0.25
+@pytest.mark.parametrize("rule", contexts.RIVALS.values(), ids=contexts.RIVALS)
+def test_a_rival_runs_the_less_known_side_of_the_closest_call(rule):
+    models = [contexts.Process(np.array([[0.0], [1.0]])) for _ in range(3)]
+    for model, means, pairs in zip(models, [(0, 5), (9, 5.1), (9, 20)], (10, 1, 1), strict=True):
+        for state, noise in product((0, 1), (-1, 1) * pairs):
+            model.add(state, means[state] + noise)
+        model.train()
+    assert rule(models) == (1, 1)

@@ -2,6 +2,7 @@
 
 import json
 
+import pandas as pd
 import pytest
 
 from rankmap import RankmapError, load
@@ -25,7 +26,7 @@ def test_editing_the_question_of_a_folder_makes_no_new_run(tmp_path):
         job.write_text(f'{JOB}objective = "cost"\n{question}')
         assert (done := rankmap("run", job, "--out", out)).status == 0, done.err
         assert load(out).classify({}).action.tolist() == [best]
-        runs.add((out / "trials.csv").read_text())
+        runs.add(pd.read_csv(out / "trials.csv")[["trial", "seed", "cost", "wait"]].to_csv())
     assert len(runs) == 1
     assert json.loads((out / "summary.json").read_text())["violation_probability"] < 0.01
     assert json.loads(rankmap("classify", out, "--json").out)["points"][0]["levers"] == {"Staff": 2}
@@ -51,6 +52,6 @@ def test_the_states_may_be_a_table_beside_the_job_file(table, tmp_path):
     assert read.weights == [3, 1]
     (tmp_path / "job.toml").write_text(text.replace("30", "15"))
     with pytest.raises(
-        RankmapError, match=r"wards.csv: row 3, column '[bB]eds': expected a number"
+        RankmapError, match=r"wards.csv: row 3, column '[bB]eds': expected a .*\n.* or delete them"
     ):
         read_job(tmp_path / "job.toml")

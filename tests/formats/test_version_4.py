@@ -19,7 +19,7 @@ def test_a_policy_file_gives_the_answers_that_it_gave():
     assert answer.action.tolist() == [TWO]
     assert answer.mean[0] == pytest.approx([1.40576099, 2.21428609])
     assert answer.sd[0] == pytest.approx([0.01569368, 0.01060928], rel=1e-5)
-    assert answer.feasible[0] == pytest.approx([0.36953197, 1], rel=1e-5)
+    assert answer.feasible[0] == pytest.approx([0.37378643, 1], rel=1e-5)
     assert answer.outcomes["wait"][0] == pytest.approx([0.40500666, 0.21353111])
     assert answer.outcomes[ODD][0] == pytest.approx([4.04753416, 2.13096649])
 

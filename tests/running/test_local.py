@@ -133,7 +133,6 @@ def test_a_crash_a_hang_and_a_none_in_the_first_trials_cost_only_an_attempt():
     [
         ("return", "received None", MOST_NONES),
         ("return 1.5, 'note'", "received the tuple (1.5, 'note')", 1),
-        ("return {'cost': 1}", "received the dict", 1),
     ],
 )
 def test_a_wrong_result_is_told_once_before_any_service_starts(unhurried, line, said, tries):
@@ -144,6 +143,11 @@ def test_a_wrong_result_is_told_once_before_any_service_starts(unhurried, line, 
     assert len(calls()) == len(rows()) == tries
     assert {file.name for file in OUT.iterdir()} == {"run.log", "trials.csv"}
     assert "from the model" in (OUT / "run.log").read_text()
+
+
+def test_several_outcomes_without_an_objective_stop_at_the_first_call(unhurried):
+    write("return {'cost': 1, 'wait': 2}", runs=400)
+    assert run().err.count('add objective = "cost"') == len(calls()) == 1
 
 
 def test_a_mended_signature_starts_clean_and_a_table_of_runs_is_never_replaced(unhurried):

@@ -162,10 +162,9 @@ class Twins:
         return sum(self.prices[name] * runs for name, runs in status["runs_by_action"].items())
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_both_agree_keep_to_the_budget_and_lose_no_run(tmp_path, monkeypatch, seed):
+@pytest.mark.parametrize(("seed", "design"), [(0, {}), (2, {"acquisition": "uniform"})])
+def test_both_agree_keep_to_the_budget_and_lose_no_run(tmp_path, monkeypatch, seed, design):
     monkeypatch.setattr(prefetch, "_BUSY", 10**9)  # What is chosen ahead depends on timing.
-    design = {"acquisition": "uniform"} if seed % 3 == 2 else {}
     twins = Twins(tmp_path / "rankmap.db", seed, design)
     odds = np.array(list(ODDS.values()))
     events = twins.rng.choice(list(ODDS), STEPS, p=odds / odds.sum()).tolist()

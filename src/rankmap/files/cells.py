@@ -282,12 +282,17 @@ class Cells:
         return None
 
     def settle(
-        self, rows: np.ndarray, runs: np.ndarray | None = None, actions: np.ndarray | None = None
+        self,
+        rows: np.ndarray,
+        runs: np.ndarray | None = None,
+        actions: np.ndarray | None = None,
+        remedy: str = "",
     ) -> np.ndarray:
         """[rows] whether each is kept, unless a fault refuses the table. It fills in the receipt.
 
         Given each row's number of ``runs``, sound rows that don't apply to this job are counted as
         left behind, and are no fault. ``actions`` are those of all the table's rows, or -1.
+        ``remedy`` is for a table whose rows can't be skipped.
         """
         table, receipt = self.table, self.receipt
         counts = {} if runs is None else dict(zip(rows.tolist(), runs.tolist(), strict=True))
@@ -309,7 +314,7 @@ class Cells:
         if bad and not self.reading.skip_bad_rows:
             raise InputError(
                 f"{reasons[0]}\n{len(bad):,} of {len(rows):,} rows can't be read"
-                f"{whose(by_action)}. {self._remedy(*bad[0])}"
+                f"{whose(by_action)}. {remedy or self._remedy(*bad[0])}"
             )
         receipt.rows, receipt.skipped_rows, receipt.left = int(kept.sum()), len(bad), dict(left)
         receipt.skipped = [

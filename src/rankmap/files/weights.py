@@ -11,7 +11,7 @@ from rankmap.files.receipts import ImportNotice
 from rankmap.files.text import errors_in, read_bytes
 from rankmap.files.titles import Wanted
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.problem.schema import LONGEST_TEXT
+from rankmap.ranking.problem.schema import LONGEST_TEXT, is_name
 from rankmap.ranking.problem.spec import Spec, simulated_part
 
 
@@ -32,7 +32,7 @@ def read_weight(folder: Path, weight: Mapping[str, Any], spec: Spec) -> dict[str
         rows = cells.begin(weighing)
         x = cells.states(rows, exact=bool(weight.get("only")))
         weights = [cells.numbers(place, rows) for place in weighing]
-        kept = cells.settle(rows)
+        kept = cells.settle(rows, remedy="Mend them, or delete them")
     for doubt in cells.receipt.warnings:
         warnings.warn(f"{path}: {doubt}", ImportNotice, stacklevel=1)
     states = cells.space.states(x[kept])
@@ -55,5 +55,5 @@ def _weighing(cells: Cells, title: Any) -> list[int]:
 
 
 def _as_name(cell: Any) -> str:
-    printable = (character if character.isprintable() else " " for character in str(cell))
-    return " ".join("".join(printable).split())[:LONGEST_TEXT]
+    allowed = (character if is_name(character) else " " for character in str(cell))
+    return " ".join("".join(allowed).split())[:LONGEST_TEXT]

@@ -187,7 +187,7 @@ class Beliefs:
     def meeting(self) -> list[np.ndarray]:
         """For each requirement, [pool, L] the chance that it is met."""
         return [
-            requirements.chance_of_meeting(own, self.predicted(r), self.models[r].current().doubt)
+            requirements.chance_of_meeting(own, self.predicted(r))
             for r, own in enumerate(self._spec.require, 1)
         ]
 

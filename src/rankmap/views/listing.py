@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,8 @@ class Listing(Shown):
                     f"fixed: each state has its own {space.names[column]!r}; for a map, give axes"
                 )
             x[:, column] = value
+        self.fixed = dict(compress(space.states(x[:1])[0].items(), free))
+        """The values at which the inputs that the states lack are held."""
         kept = np.flatnonzero(space.feasible(x))
         states = [spec.weight.states[row] for row in kept] if spec.weight else []
         titles = dict.fromkeys(key for state in states for key in state if key not in space.names)

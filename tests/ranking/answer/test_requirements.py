@@ -8,15 +8,10 @@ from rankmap.ranking.problem.spec import Requirement
 from rankmap.ranking.surrogate.prediction import Prediction
 
 
-def test_the_chance_of_meeting_a_range_allows_for_the_doubt_in_the_sd():
-    rng, belief = (
-        np.random.default_rng(0),
-        Prediction(np.array([[0.2, 1.5]]), np.array([[0.5, 0.4]])),
-    )
-    draws = belief.mean + belief.sd * rng.lognormal(0, 0.3, (10**5, 1)) * rng.normal(
-        size=(10**5, 2)
-    )
-    found = requirements.chance_of_meeting(Requirement(mean="m", low=0, high=1), belief, 0.3)
+def test_the_chance_of_meeting_a_range_is_that_of_draws():
+    belief = Prediction(np.array([[0.2, 1.5]]), np.array([[0.5, 0.4]]))
+    draws = np.random.default_rng(0).normal(belief.mean, belief.sd, (10**5, 2))
+    found = requirements.chance_of_meeting(Requirement(mean="m", low=0, high=1), belief)
     assert found[0] == pytest.approx(((draws > 0) & (draws < 1)).mean(axis=0), abs=0.005)
 
 

@@ -163,7 +163,7 @@ def test_the_page_leads_with_the_findings_and_rules_whose_number_can_be_chosen(s
     expect(page.locator(".findings")).to_contain_text(re.compile(r"lowers cost by 0\.1\d* EUR"))
     expect(page.locator(".findings .bars th").first).to_have_text("x")
     expect(page.locator(".map .title").filter(has_text=re.compile("^x$"))).to_be_visible()
-    conditions = page.locator(".rules > div > table tbody th")
+    conditions = page.locator(".rules > div > .scroll tbody th")
     expect(conditions).to_have_text([rule["when"] for rule in site.job(id, "/rules")["rules"]])
     page.get_by_text("Fewer rules, or more").click()
     page.get_by_role("radio", name="1").check()

@@ -259,7 +259,7 @@ class Estimate:
         """[n, L] the chance of meeting the requirements."""
         chance, u = np.ones((len(x), len(self.actions))), self.space.to_unit(x)
         for requirement, own in zip(self.spec.require, self.required, strict=True):
-            chance *= requirements.chance_of_meeting(requirement, own.predict(u), own.doubt)
+            chance *= requirements.chance_of_meeting(requirement, own.predict(u))
         return chance
 
     def outcome(self, name: str) -> Surrogate:

@@ -12,17 +12,13 @@ from rankmap.ranking.answer import ranks
 from rankmap.ranking.problem.spec import Requirement
 from rankmap.ranking.surrogate.prediction import Prediction
 
-_NODES, _WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
-"""Gauss and Hermite's rule of three points, for an average over a standard normal."""
 
-
-def chance_of_meeting(requirement: Requirement, belief: Prediction, doubt: float) -> np.ndarray:
-    """[n, L] that the mean is within its bounds. ``doubt`` is as in ``Responses``."""
+def chance_of_meeting(requirement: Requirement, belief: Prediction) -> np.ndarray:
+    """[n, L] that the mean is within its bounds."""
     low = -np.inf if requirement.low is None else requirement.low
     high = np.inf if requirement.high is None else requirement.high
-    sd = np.exp(doubt * _NODES)[:, None, None] * belief.sd + 1e-150
-    within = ndtr((high - belief.mean) / sd) - ndtr((low - belief.mean) / sd)
-    return np.asarray(np.tensordot(_WEIGHTS, within, 1).clip(0, 1))
+    sd = belief.sd + 1e-150
+    return np.asarray(ndtr((high - belief.mean) / sd) - ndtr((low - belief.mean) / sd))
 
 
 def ruled_out(

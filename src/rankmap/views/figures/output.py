@@ -217,7 +217,8 @@ def _draw(
     elif not one.spec.inputs:
         figure = ranking_figure(one, shown, kind, baseline_index(one, baseline))
     elif kind == "map" and is_listed(one.spec) and not axes:
-        figure = states_figure(one, Listing(one, fixed))
+        figure = states_figure(one, listing := Listing(one, fixed))
+        titles.append(slice_title(one.spec, listing.fixed))
     else:
         grid = slice_of(policy if stage is None else one, resolution, axes, fixed)
         grid = grid.coarsened(most_points if len(grid.axes) == 2 else MAX_POINTS)

@@ -81,8 +81,8 @@ class Factors:
         """[L, t] ways in which a factor's noise may reach other actions, and [t, r] their sds."""
         noisy = self.loadings.any(axis=1) & (data.actions.noise_sd != 0)
         if len(data.u) == 1:  # An action may have few runs in all, so only its common part is free.
-            sds = np.outer(np.ones(noisy.sum()), settings.MIXING_SD * (self.kind == Kind.COMMON))
-            return np.eye(len(noisy))[:, noisy], sds * data.paired
+            each = np.outer(np.ones(noisy.sum()), settings.MIXING_SD * (self.kind == Kind.COMMON))
+            return np.eye(len(noisy))[:, noisy], each * data.paired
         tilts, sds = [noisy], [(self.kind != Kind.COMMON) * np.minimum(1 / self.size, 1.0)]
         if data.actions.few and len(data.actions.simulated) > 2:
             for action in np.flatnonzero(
