@@ -28,7 +28,7 @@ Calls = list[dict[str, Any]]
 def through_service(desk: Desk, cluster: RayCluster, runs: int) -> Calls:
     arguments = ("--simulators", desk.simulators, "--ray", cluster.address)
     with Server(desk.folder, *arguments, env=cluster.env) as server:
-        job = desk.job(server.http, runs, **SLEEP)
+        job = desk.job(server.http, runs, design={}, **SLEEP)
         job.wait(seconds=3600)
         job.finish_intact()
         return job.calls()

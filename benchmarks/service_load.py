@@ -44,7 +44,9 @@ def result(trial: dict[str, Any]) -> dict[str, Any]:
 
 def new_job(server: Server, trials: int) -> RestJob:
     budget = {"runs": trials * REPLICATES}
-    return RestJob.create(server.http, inputs=INPUTS, replicates=REPLICATES, budget=budget)
+    return RestJob.create(
+        server.http, inputs=INPUTS, replicates=REPLICATES, budget=budget, design={}
+    )
 
 
 def run_workers(

@@ -36,7 +36,7 @@ EXPERIMENTS = {
         contexts.contexts, [*contexts.PROBLEMS], ["rankmap", *contexts.RIVALS], "wrong"
     ),
     "selection": Experiment(
-        selection.selection, [*selection.SHARED], ["rankmap", "ocba", "kn"], "wrong", 200
+        selection.selection, [*selection.SHARED], ["rankmap", "ocba", "kn"], "wrong", 600
     ),
 }
 SAID = {"loss": "expected", "wrong": "said_wrong", "broken": "said_broken"}

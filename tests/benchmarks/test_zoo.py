@@ -23,7 +23,7 @@ def test_runs_average_to_the_exact_means(number):
 
 def test_a_variant_changes_its_own_job_alone():
     assert all(hasattr(settings, name) for own in VARIANTS.values() for name in own)
-    before, without, after = (measure(v, 7) for v in ("default", "no-allowance", "default"))
+    before, without, after = (measure(v, 12) for v in ("default", "no-allowance", "default"))
     assert before["expected"] == after["expected"] != without["expected"]
 
 

@@ -16,6 +16,7 @@ name = "[bold]roads[/]"
 inputs = [{ name = "x", low = 0, high = 1 }, { name = "y", low = 0, high = 1 }]
 actions = ["low", "high"]
 replicates = 2
+design.refit = 100
 budget = { runs = 40 }
 """
 STAGED = """

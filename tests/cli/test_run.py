@@ -24,6 +24,7 @@ JOB = """
 actions = ["rise", "fall"]
 replicates = 1
 parallelism = 1
+design.refit = 100
 simulator = {{ python = "model.py:simulate" }}
 budget = {{ runs = {runs} }}
 inputs = [{{ name = "x", low = 0, high = {high} }}]

@@ -24,6 +24,7 @@ JOB = """
 actions = ["rise", "fall"]
 inputs = [{{ name = "x", low = 0, high = 1 }}]
 replicates = 1
+design.refit = 100
 budget = {{ runs = {runs} }}
 simulator = {{ python = "model.py:simulate"{settings} }}
 """

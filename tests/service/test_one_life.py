@@ -162,7 +162,7 @@ class Twins:
         return sum(self.prices[name] * runs for name, runs in status["runs_by_action"].items())
 
 
-@pytest.mark.parametrize(("seed", "design"), [(0, {}), (2, {"acquisition": "uniform"})])
+@pytest.mark.parametrize(("seed", "design"), [(0, {}), (2, {"acquisition": "uniform", "refit": 9})])
 def test_both_agree_keep_to_the_budget_and_lose_no_run(tmp_path, monkeypatch, seed, design):
     monkeypatch.setattr(prefetch, "_BUSY", 10**9)  # What is chosen ahead depends on timing.
     twins = Twins(tmp_path / "rankmap.db", seed, design)

@@ -40,7 +40,8 @@ def take_steps(job, count):
 
 
 def test_a_job_makes_the_same_trials_whatever_befalls_the_service(server):
-    calm, job = (RestJob.create(server.http, budget={"runs": 100}, seed=7) for _ in range(2))
+    fields = {"budget": {"runs": 100}, "seed": 7, "design": {}}
+    calm, job = (RestJob.create(server.http, **fields) for _ in range(2))
     calm.work(count=1)
 
     take_steps(job, 11)

@@ -16,6 +16,8 @@ SPEC: dict[str, Any] = {
     "replicates": 4,
 }
 """``left`` is best below x = 0.5."""
+SELDOM = {"design": {"refit": 100}}
+"""Refits take most of a small job's time, so tests that aren't about the model go without them."""
 
 
 def simulate(trial: dict[str, Any]) -> dict[str, Any]:
@@ -41,7 +43,7 @@ class RestJob:
 
     @classmethod
     def create(cls, http: httpx.Client, paused: bool = False, **changes: Any) -> "RestJob":
-        reply = http.post("/v1/jobs", json=SPEC | changes, params={"paused": paused})
+        reply = http.post("/v1/jobs", json=SPEC | SELDOM | changes, params={"paused": paused})
         return cls(http, ok(reply)["id"])
 
     def get(self, route: str = "", **params: Any) -> httpx.Response:

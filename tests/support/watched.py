@@ -24,6 +24,7 @@ from rankmap.ranking.trials.trial import Trial
 from rankmap.simulators.execution import run_trial
 from rankmap.simulators.python import from_callable
 from tests.support import watched_model
+from tests.support.jobs import SELDOM
 from tests.support.processes import alive
 from tests.support.server import PATIENCE, wait_for
 
@@ -88,7 +89,7 @@ class WatchedJob:
         params = {"seconds": seconds, "spread": spread, "tag": tag}
         self._own = _MODEL | {"params": params | {"desk": str(desk.folder)}}
         question = {"simulator": {"name": simulator, "params": params}} if simulator else SPEC
-        spec = question | {"budget": {"runs": runs}}
+        spec = question | SELDOM | {"budget": {"runs": runs}}
         reply = http.post("/v1/jobs", json={**spec, "replicates": 1, "seed": tag, **fields})
         assert reply.status_code == 201, reply.text
         self.id = reply.json()["id"]

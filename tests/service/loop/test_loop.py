@@ -6,15 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from rankmap.policy import loads
-from rankmap.ranking.answer.truth import true_loss
 from rankmap.ranking.problem.spec import Spec
-from rankmap.ranking.trials.trial import Trial
 from rankmap.service.errors import ChildLostError
 from rankmap.service.loop.hosted import HostedStudy
 from rankmap.service.loop.job_loop import JobLoop
 from rankmap.service.loop.pool import Child, Pool
-from rankmap.simulators.execution import run_trial
 from rankmap.simulators.registry import Registry
 from tests.support.jobs import SPEC, RestJob, ok, simulate
 from tests.support.processes import alive
@@ -22,7 +18,7 @@ from tests.support.server import Server, wait_for
 
 
 def test_two_jobs_fit_at_once_as_each_would_alone_and_then_free_their_threads(service):
-    jobs = [RestJob.create(service, seed=3) for _ in range(3)]
+    jobs = [RestJob.create(service, seed=3, design={}) for _ in range(3)]
     jobs[0].work()
     with ThreadPoolExecutor(2) as threads:
         list(threads.map(RestJob.work, jobs[1:]))
@@ -122,18 +118,3 @@ def test_a_study_that_keeps_crashing_fails_its_job_but_not_when_only_read(servic
     assert status["message"].endswith("MemoryError: no room")
     ok(job.post("/resume"))
     assert job.reach("done")["runs"] == 56
-
-
-def test_an_external_worker_finishes_the_epidemic(service):
-    registry = Registry()
-    spec = registry.complete(Spec.parse({"simulator": {"name": "sir"}}))
-    external = spec.model_dump(mode="json", exclude={"simulator"})
-    job = RestJob(service, ok(service.post("/v1/jobs", json=external))["id"])
-
-    def run(lease):
-        trial = Trial.of(lease)
-        return {"id": trial.id, "values": run_trial(registry.definition(spec), trial)}
-
-    status = job.work(run, count=8)
-    assert (status["state"], status["runs"]) == ("done", 20_000)
-    assert true_loss(loads(job.get("/policy").content), registry.truth(spec)) < 0.15

@@ -83,7 +83,7 @@ def test_the_form_starts_a_multi_stage_job_whose_stages_can_be_browsed(site, pag
     site.open(page, "/new")
     page.get_by_label("Simulator").select_option("bermudan-put")
     page.get_by_label("dates").fill("3")
-    page.get_by_label("Runs").fill("6000")
+    page.get_by_label("Runs").fill("3000")
     page.get_by_label("Seed").fill("7")
     page.get_by_text("More of the spec").click()
     page.get_by_label("Other fields").fill('{"stages": {"horizon": 3, "paths": 1000}}')
@@ -93,7 +93,7 @@ def test_the_form_starts_a_multi_stage_job_whose_stages_can_be_browsed(site, pag
     assert page.locator(".badge").inner_text() == "done", page.locator("main").inner_text()
     spec = site.job(page.url.rpartition("/")[2], "/spec")
     assert (spec["simulator"]["params"], spec["seed"]) == ({"dates": 3}, 7)
-    assert spec["budget"]["runs"] == 6000
+    assert spec["budget"]["runs"] == 3000
     expect(page.locator(".figures")).to_contain_text(re.compile("3 of 3.*1,000 fresh paths"))
     with page.expect_response(re.compile("stage=1")) as reply:
         page.get_by_role("slider", name="Stage").fill("1")
