@@ -39,7 +39,24 @@ def test_the_cheapest_action_that_meets_the_requirement_is_chosen_or_none():
     assert found.outcomes[ODD][1] == pytest.approx([6, 3], abs=0.4)
     assert 0 < policy.violation_probability < 0.01 < policy.error_probability < 0.1
     assert [t["value"] for t in policy.rules().thresholds] == pytest.approx([0.4, 0.8], abs=0.04)
+    assert all(t["high"] - t["low"] < 0.1 for t in policy.rules().thresholds)
     assert policy.rules().classify([0.95]).action.tolist() == [None]
+
+
+def test_an_input_that_only_moves_the_doubt_is_not_important_and_makes_no_rule():
+    inputs, require = [{"name": "idle", "low": 0, "high": 1}, X], [{"mean": "wait", "high": 0}]
+    question = {"inputs": inputs, "objective": "cost", "require": require}
+    study = rankmap.Study(question | {"actions": ["one", "two"], "budget": {"runs": 0}})
+    rng = np.random.default_rng(0)
+    for staff, action in enumerate(study.spec.action_names, 1):
+        for idle, x in rng.random((60, 2)):
+            run = {"cost": rng.normal(staff, 0.1), "wait": rng.normal(x - 0.4 * staff, 0.1)}
+            study.observe({"idle": idle, "x": x}, action, [run])
+    policy = study.policy()
+    assert list(policy.importance) == ["x", "idle"]
+    assert policy.importance["idle"] < policy.importance["x"] / 5
+    assert policy.rules().leaves == 3
+    assert policy.rules().loss_by_leaves[1] == pytest.approx(policy.gain)
 
 
 def test_trials_go_to_where_a_requirement_is_in_doubt():

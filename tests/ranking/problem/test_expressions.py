@@ -55,7 +55,13 @@ def test_any_text_is_read_or_refused_clearly(text):
 
 @pytest.mark.parametrize(
     ("text", "value"),
-    [("-a ^ 2", -2.25), ("2 ^ -1 ^ 2", 0.5), ("a > 1 and not b > 1", 1), ("log(b) > 0", math.nan)],
+    [
+        ("-a ^ 2", -2.25),
+        ("2 × a – 1 − 1", 1),
+        ("2 ^ -1 ^ 2", 0.5),
+        ("a > 1 and not b > 1", 1),
+        ("log(b) > 0", math.nan),
+    ],
 )
 def test_powers_and_tests(text, value):
     assert evaluate(parse(text), VALUES) == pytest.approx(value, nan_ok=True)

@@ -64,12 +64,12 @@ _BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5,
 _BINDING["^"] = 8
 _NOT, _SIGN = 3, 7
 """How tightly each operator holds its operands."""
-_SPELLINGS = {"**": "^", "−": "-", "×": "*", "≤": "<=", "≥": ">="}
+_SPELLINGS = {"**": "^", "−": "-", "–": "-", "×": "*", "≤": "<=", "≥": ">="}
 
 _KEYWORD = r"(?:and|or|not|if|else|for|in|is|lambda)\b"
 _WORD = rf"(?!{_KEYWORD})[^\W\d]\w*"
 _NUMBER = r"(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?!\w)"
-_SYMBOL = rf"\*\*|[<>=!]=|[-+*/^<>(),−×≤≥]|{_KEYWORD}"
+_SYMBOL = rf"\*\*|[<>=!]=|[-+*/^<>(),−–×≤≥]|{_KEYWORD}"
 
 
 class _Token(NamedTuple):

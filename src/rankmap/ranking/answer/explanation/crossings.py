@@ -8,7 +8,7 @@ from rankmap.ranking.answer.estimate import Estimate
 from rankmap.ranking.surrogate.failures import FAILING
 
 _POINTS = 4097
-_Z95, _ODDS = 1.96, 0.975 / 0.025
+_Z95, _TAIL = 1.96, 0.025
 _SURELY_FAILS = 0.95
 
 
@@ -38,10 +38,9 @@ class Crossings:
         return since, until
 
     def _beats(self, action: int, rival: int) -> np.ndarray:
-        if self._required:  # Either may then stand for choosing none.
+        if self._required:  # A third action may then lead, and `rival` may stand for none.
             best = self._answer.probability
-            own, other = np.column_stack([best, 1 - best.sum(axis=1)]).T[[action, rival]]
-            return np.asarray((own > 0.5) & (own > _ODDS * other))
+            return np.asarray(np.column_stack([best, 1 - best.sum(axis=1)])[:, rival] < _TAIL)
         mean, sd, failure = self._answer.mean, self._answer.sd, self._answer.failure
         lead = self._sign * (mean[:, rival] - mean[:, action])
         # The model tells how two actions' errors go together only for the leading pair.

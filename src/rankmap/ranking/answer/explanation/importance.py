@@ -30,9 +30,21 @@ _NEIGHBOURS_FROM = 2048
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-@remembered
 def importance(estimate: Estimate | StagedEstimate) -> np.ndarray:
     """[d] in the outcome's unit. Of many stages, the discounted sum."""
+    return np.minimum(_charged(estimate), gain(estimate))
+
+
+def importance_by_name(estimate: Estimate | StagedEstimate) -> dict[str, float]:
+    """The greatest first."""
+    names, found = estimate.space.names, importance(estimate).tolist()
+    order = np.argsort(-_charged(estimate)[: len(names)], kind="stable")
+    return {names[j]: found[j] for j in order}
+
+
+@remembered
+def _charged(estimate: Estimate | StagedEstimate) -> np.ndarray:
+    """[d] with the charges for actions that are ruled out, which may come to more than the gain."""
     most = gain(estimate)
     if estimate.space.dimension == 1 or not most:
         return np.full(estimate.space.dimension, most)
@@ -41,13 +53,7 @@ def importance(estimate: Estimate | StagedEstimate) -> np.ndarray:
     total = np.zeros(estimate.space.dimension)
     for factor, stage in stages:
         total += factor * np.array([_ignoring(stage, j, each) for j in range(len(total))])
-    return np.minimum(total, most)
-
-
-def importance_by_name(estimate: Estimate | StagedEstimate) -> dict[str, float]:
-    """The greatest first."""
-    pairs = zip(estimate.space.names, importance(estimate).tolist(), strict=False)
-    return dict(sorted(pairs, key=lambda pair: -pair[1]))
+    return total
 
 
 def _ignoring(estimate: Estimate, column: int, evaluations: int) -> float:
@@ -72,13 +78,9 @@ def _ignoring(estimate: Estimate, column: int, evaluations: int) -> float:
     states[:, column] = along[line, place]
     share = (mass[line, place] / mass.sum(axis=1)[line])[:, None]
     table = regrets(estimate, states)
-    loss, plain = np.zeros((2, len(x), table.loss.shape[1]))
+    loss = np.zeros((len(x), table.loss.shape[1]))
     np.add.at(loss, line, share * table.loss)
-    if not estimate.required:
-        return float(weights @ loss.min(axis=1))
-    # Such a map would keep to the requirements first, and lose what that costs.
-    np.add.at(plain, line, share * table.loss * table.comparable)
-    return float(weights @ plain[np.arange(len(x)), loss.argmin(axis=1)])
+    return float(weights @ loss.min(axis=1))
 
 
 def _feasible_values(space: Space, x: np.ndarray, column: int) -> tuple[np.ndarray, np.ndarray]:

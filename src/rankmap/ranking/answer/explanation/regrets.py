@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # Its subpackages are slow to import, and load on first use.
 
 from rankmap.ranking.answer.estimate import NONE, Estimate
 from rankmap.ranking.answer.explanation.memo import remembered
@@ -12,6 +13,10 @@ from rankmap.ranking.surrogate.failures import FAILING
 _STATES = 16_384
 _AVERSION = 10.0
 """An action that is ruled out is charged this many times the widest gap between two actions."""
+_CLEARLY = 3.0
+"""One that may break a requirement is charged in full this many sds from the stated certainty."""
+_NO_ACTION = (0, 0), (0, 1)
+"""Pads a table with a column for choosing none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +42,31 @@ def regrets(estimate: Estimate, x: np.ndarray) -> Regrets:
     least, stuck = (own[np.arange(len(x)), chosen, None] for own in (signed, failing))
     loss, fails = signed - least, failing & ~stuck
     widest = float(np.ptp(signed, axis=1).max()) or 1.0
-    comparable = ~(failing | stuck)
+    comparable, beyond = ~(failing | stuck), 1.0 * fails
     if estimate.required:
-        some = (chosen != NONE)[:, None]
-        unsure = ~some | (estimate.feasible(x) < (estimate.spec.certainty or 0.0))
-        loss = np.pad(loss, [(0, 0), (0, 1)])
-        fails, comparable = (
-            np.hstack([fails | unsure, some]),
-            np.hstack([comparable & ~unsure, ~some]),
+        unsure, short = _shortfalls(estimate, x, chosen)
+        loss, beyond = (
+            np.pad(loss * (chosen != NONE)[:, None], _NO_ACTION),
+            np.pad(beyond, _NO_ACTION),
         )
-    return Regrets(chosen, mean, np.where(fails, _AVERSION * widest, loss), fails, comparable)
+        fails, beyond = unsure | (beyond > 0), np.maximum(beyond, short)
+        comparable = np.pad(comparable, _NO_ACTION, constant_values=True) & ~unsure
+    charge = beyond * _AVERSION * widest + (1 - beyond) * loss.clip(0)
+    return Regrets(chosen, mean, np.where(fails, charge, loss), fails, comparable)
+
+
+def _shortfalls(
+    estimate: Estimate, x: np.ndarray, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """[n, L + 1] whether the requirements rule out each action and none, and how far, up to 1.
+
+    It starts from 0 at the stated certainty, whose contour wavers with the model's doubt.
+    """
+    certainty, feasible = estimate.spec.certainty or 0.0, estimate.feasible(x)
+    some, sds = chosen != NONE, scipy.special.ndtri(feasible) - scipy.special.ndtri(certainty)
+    unsure = np.column_stack([~some[:, None] | (feasible < certainty), some])
+    short = np.column_stack([-sds, np.where(some, sds[np.arange(len(x)), chosen], 0.0)])
+    return unsure, (short / _CLEARLY).clip(0, 1) ** 2
 
 
 @remembered

@@ -14,7 +14,7 @@ from rankmap.ranking.answer.explanation.regrets import regrets, regrets_over_f, 
 from rankmap.ranking.answer.explanation.rounding import Rounding
 from rankmap.ranking.answer.explanation.search import best_trees
 from rankmap.ranking.answer.explanation.trees import Below, Branch, Question, Tree
-from rankmap.ranking.answer.explanation.worth import mean_outcomes, outcomes_over_f
+from rankmap.ranking.answer.explanation.worth import mean_outcomes, outcomes_over_f, worth
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.weight import reference
@@ -27,6 +27,8 @@ _NEGLIGIBLE = 1e-4
 """A share of the gain that is not worth a leaf, or a digit of a threshold."""
 _IN_THE_NOISE = 0.01
 """A leaf that saves less than this share of the expected loss only follows the map's errors."""
+_WAVERING = 0.1
+"""The same under requirements, whose borders are contours of the doubt, and follow it closely."""
 _FOR_ROUNDING = 0.02
 """The share of its own loss that a tree may add, besides, for round thresholds."""
 _EVERYWHERE_STATES, _EVERYWHERE_WEIGHT = 4096, 1e-5
@@ -104,8 +106,10 @@ def _rule_sets(estimate: Estimate, most: int) -> list[RuleSet]:
     crossings = Crossings(estimate) if len(space.names) == 1 and not space.categorical[0] else None
     rounding = Rounding(space, x, cost, crossings)
     negligible = _NEGLIGIBLE * (emphasis @ table.loss)[cost.sum(axis=0).argmin()]
-    # Breaking a requirement is told apart, and is no loss in the objective's units.
-    told = table.loss * table.comparable if estimate.required else table.loss
+    told = table.loss
+    if estimate.required:  # Breaking one has no price, so it just keeps none of the gain there.
+        single = (told * table.comparable)[:, [worth(estimate).action]]
+        told = np.where(table.comparable, told, single)
 
     def over_f(values: np.ndarray, tree: Tree) -> float:
         return float(weights @ values[rows, trees.choices(tree, x)])
@@ -128,12 +132,18 @@ def _rule_sets(estimate: Estimate, most: int) -> list[RuleSet]:
             over_f(table.fails, tree),
         )
 
+    def better(tree: Tree, last: Tree) -> bool:
+        charged, lost = (over_f(own, last) - over_f(own, tree) for own in (table.loss, told))
+        if not estimate.required:
+            return lost > max(negligible, _IN_THE_NOISE * estimate.expected_loss)
+        mistakes = estimate.error_probability * table.loss.max()
+        cheaper = min(charged, lost) > _WAVERING * estimate.expected_loss
+        return bool(cheaper or charged > _WAVERING * mistakes)
+
     found: list[RuleSet] = []
-    least = max(negligible, _IN_THE_NOISE * estimate.expected_loss)
     for tree in best_trees(x, cost, space.categorical, most):
         tree = rounding.rounded(tree, _FOR_ROUNDING * rounding.total(tree) + negligible)
-        better = not found or over_f(table.loss, tree) < over_f(table.loss, found[-1].tree) - least
-        found.append(described(tree) if better else found[-1])
+        found.append(described(tree) if not found or better(tree, found[-1].tree) else found[-1])
     return found
 
 
