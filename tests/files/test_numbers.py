@@ -49,7 +49,7 @@ def read(cells, delimiter=",", **options):
     return entry.values
 
 
-@settings(max_examples=200, derandomize=True, deadline=None)
+@settings(max_examples=400, derandomize=True, deadline=None)
 @given(st.data(), st.sampled_from(".,"), st.lists(NUMBERS, min_size=1, max_size=3))
 def test_a_number_is_never_read_as_another(data, mark, numbers):
     pick = lambda options: data.draw(st.sampled_from(options))  # noqa: E731

@@ -46,7 +46,7 @@ def history(seed, model, disturbed):
     return trials, np.array(answers)
 
 
-@pytest.mark.parametrize(("seed", "model"), [(0, "joint"), (2, "adaptive")])
+@pytest.mark.parametrize(("seed", "model"), [(0, "joint"), (1, "joint"), (2, "adaptive")])
 def test_restarts_and_reads_at_any_point_change_no_trial_and_no_answer(seed, model):
     trials, answers = history(seed, model, disturbed=False)
     again, same = history(seed, model, disturbed=True)

@@ -40,7 +40,7 @@ def test_a_tie_over_half_of_the_space_says_nothing_of_the_rest_and_draws_few_run
     assert sum(trial.replicates for trial in trials if trial.x["x"] < 0.5) < 600
 
 
-@pytest.mark.parametrize("charge", [50, 1e7])
+@pytest.mark.parametrize("charge", [50, 500, 1e7])
 def test_a_charge_that_every_action_pays_is_no_failure(charge):
     def means(x, y):
         return charge * (x > 0.5) + np.sign(0.5 - x) * (y - 0.5), charge * (x > 0.5) + 0 * y

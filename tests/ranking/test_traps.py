@@ -83,7 +83,7 @@ def test_imported_runs_without_repeats_bring_a_warning_until_some_are_made():
     assert study.policy().expected_loss > true / 3
 
 
-@pytest.mark.parametrize(("seed", "goal"), [(0, "minimize"), (1, "maximize")])
+@pytest.mark.parametrize(("seed", "goal"), [(0, "minimize"), (1, "maximize"), (2, "minimize")])
 def test_an_action_that_shows_no_variation_is_run_until_its_rare_cost_shows(seed, goal):
     def simulate(x, action, rng, n):
         cost = (
@@ -194,7 +194,7 @@ def test_a_failing_region_is_found_and_its_border_counts_in_the_expected_loss():
 
     x = np.random.default_rng(0).random((4000, 2))
     failing, lead, found = fails(*x.T), np.maximum(1 - 2 * x[:, 0], 0), []
-    for seed in range(3):
+    for seed in range(5):
         finish(study := make(250, inputs=SQUARE, seed=seed), independent(simulate))
         rises = study.policy().best(x) == 0
         forgone = np.mean(lead * ~rises * ~failing)

@@ -56,7 +56,7 @@ def test_schemathesis_finds_no_server_error(tmp_path):
         (tmp_path / "schemathesis.toml").write_text(f'[parameters]\n"path.id" = "{job.id}"\n')
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{http.base_url}/openapi.json"]
         command += ["--checks=not_a_server_error,status_code_conformance,content_type_conformance"]
-        command += ["--phases=examples,fuzzing", "--max-examples=6", "--seed=1"]
+        command += ["--phases=examples,fuzzing", "--max-examples=12", "--seed=1"]
         command += [
             "--exclude-method=DELETE",
             "--suppress-health-check=all",

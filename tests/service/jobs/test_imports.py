@@ -59,11 +59,12 @@ EUROPEAN = "Old runs\n" + table([[" X", "Action ", "VALUE"], *ROWS], ";").replac
 @pytest.mark.parametrize(
     ("content", "headers"),
     [
+        (table(CLEAN), CSV),
         (table(CLEAN, "\t"), TSV),
         (workbook(CLEAN), XLSX),
         (EUROPEAN.encode("utf-16"), {"Content-Type": "application/x-www-form-urlencoded"}),
     ],
-    ids=["tsv", "xlsx", "european, as curl sends it"],
+    ids=["csv", "tsv", "xlsx", "european, as curl sends it"],
 )
 def test_imported_runs_alone_give_a_map(service, content, headers):
     job = RestJob.create(service, budget={"runs": 0})
