@@ -41,18 +41,17 @@ def regrets(estimate: Estimate, x: np.ndarray) -> Regrets:
     chosen = estimate.best(x) if failing.any() or estimate.required else signed.argmin(axis=1)
     least, stuck = (own[np.arange(len(x)), chosen, None] for own in (signed, failing))
     loss, fails = signed - least, failing & ~stuck
-    widest = float(np.ptp(signed, axis=1).max()) or 1.0
-    comparable, beyond = ~(failing | stuck), 1.0 * fails
-    if estimate.required:
-        unsure, short = _shortfalls(estimate, x, chosen)
-        loss, beyond = (
-            np.pad(loss * (chosen != NONE)[:, None], _NO_ACTION),
-            np.pad(beyond, _NO_ACTION),
-        )
-        fails, beyond = unsure | (beyond > 0), np.maximum(beyond, short)
-        comparable = np.pad(comparable, _NO_ACTION, constant_values=True) & ~unsure
-    charge = beyond * _AVERSION * widest + (1 - beyond) * loss.clip(0)
-    return Regrets(chosen, mean, np.where(fails, charge, loss), fails, comparable)
+    most = _AVERSION * (float(np.ptp(signed, axis=1).max()) or 1.0)
+    comparable = ~(failing | stuck)
+    if not estimate.required:
+        return Regrets(chosen, mean, np.where(fails, most, loss), fails, comparable)
+
+    unsure, short = _shortfalls(estimate, x, chosen)
+    loss = np.pad(loss * (chosen != NONE)[:, None], _NO_ACTION)
+    loss = np.where(unsure, short * most + (1 - short) * loss.clip(0), loss)
+    fails = np.pad(fails, _NO_ACTION)
+    comparable = np.pad(comparable, _NO_ACTION, constant_values=True) & ~unsure
+    return Regrets(chosen, mean, np.where(fails, most, loss), fails | unsure, comparable)
 
 
 def _shortfalls(

@@ -132,10 +132,11 @@ def _rule_sets(estimate: Estimate, most: int) -> list[RuleSet]:
             over_f(table.fails, tree),
         )
 
-    def better(tree: Tree, last: Tree) -> bool:
-        charged, lost = (over_f(own, last) - over_f(own, tree) for own in (table.loss, told))
+    def better(tree: Tree, last: RuleSet) -> bool:
+        lost = last.extra_loss - over_f(told, tree)
         if not estimate.required:
             return lost > max(negligible, _IN_THE_NOISE * estimate.expected_loss)
+        charged = over_f(table.loss, last.tree) - over_f(table.loss, tree)
         mistakes = estimate.error_probability * table.loss.max()
         cheaper = min(charged, lost) > _WAVERING * estimate.expected_loss
         return bool(cheaper or charged > _WAVERING * mistakes)
@@ -143,7 +144,7 @@ def _rule_sets(estimate: Estimate, most: int) -> list[RuleSet]:
     found: list[RuleSet] = []
     for tree in best_trees(x, cost, space.categorical, most):
         tree = rounding.rounded(tree, _FOR_ROUNDING * rounding.total(tree) + negligible)
-        found.append(described(tree) if not found or better(tree, found[-1].tree) else found[-1])
+        found.append(described(tree) if not found or better(tree, found[-1]) else found[-1])
     return found
 
 
