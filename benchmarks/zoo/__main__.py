@@ -7,14 +7,10 @@ import numpy as np
 
 from benchmarks.accuracy.report import table
 from benchmarks.spread import RESULTS, cached
-from benchmarks.zoo.measure import VARIANTS, measure
-
-NEGLIGIBLE = 1e-3
-"""A loss under this share of the best single action's counts as this much."""
+from benchmarks.zoo.measure import NEGLIGIBLE, measure
 
 
-def figures(jobs: list[dict[str, float]], usual: list[dict[str, float]]) -> dict[str, str]:
-    """Of some jobs, beside the ``usual`` ones on the same simulators."""
+def figures(jobs: list[dict[str, float]]) -> dict[str, str]:
     loss, expected, bound, hand = (
         np.maximum([job[name] for job in jobs], NEGLIGIBLE)
         for name in ("loss", "expected", "bound", "by_hand")
@@ -22,9 +18,7 @@ def figures(jobs: list[dict[str, float]], usual: list[dict[str, float]]) -> dict
     column = {name: np.array([job[name] for job in jobs]) for name in jobs[0]}
     warned, seconds, disputed = column["warnings"], column["seconds"], column["disputed"]
     error, gain = np.abs(column["model_gain"] - column["gain"]), np.abs(column["gain"])
-    default = np.maximum([job["loss"] for job in usual], NEGLIGIBLE)
     return {
-        "Loss over the default's": _geometric_mean(loss / default),
         "Loss over by hand": _geometric_mean(loss / hand),
         "Over twice the loss by hand": _share(loss > 2 * hand),
         "Worse than the best single action": _share(loss > 1 + NEGLIGIBLE),
@@ -58,19 +52,15 @@ def _share(flags: np.ndarray) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=2000, help="tune on numbers under 2000 only")
+    parser.add_argument("--first", type=int, default=3000, help="tune on numbers under 2000 only")
     parser.add_argument("--count", type=int, default=200)
-    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=[])
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     options = parser.parse_args()
 
-    variants = list(dict.fromkeys(["default", *options.variants]))
     numbers = range(options.first, options.first + options.count)
-    paths = {(v, n): RESULTS / "zoo" / v / f"{n}.json" for n in numbers for v in variants}
-    results = cached(measure, {path: call for call, path in paths.items()}, options.workers)
-    jobs = {v: [results[paths[v, number]] for number in numbers] for v in variants}
-    columns = [figures(own, jobs["default"]) for own in jobs.values()]
-    print(table(["", *variants], [[name, *(c[name] for c in columns)] for name in columns[0]]))
+    calls = {RESULTS / "zoo" / f"{number}.json": (number,) for number in numbers}
+    jobs = list(cached(measure, calls, options.workers).values())
+    print(table(["", "rankmap"], [list(row) for row in figures(jobs).items()]))
 
 
 if __name__ == "__main__":

@@ -1,59 +1,39 @@
 """One job with the defaults on one random simulator."""
 
 import time
-from contextlib import ExitStack
-from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
 import rankmap
 from benchmarks.zoo.by_hand import loss_by_hand
 from benchmarks.zoo.simulator import Simulator
-from rankmap.ranking.surrogate import settings
 from rankmap.views.findings import disputed
 
 BATCH, CHECK = 8, 200
-VARIANTS: dict[str, dict[str, Any]] = {
-    "default": {},
-    "one-scale": {"SCALE_SD": 1e-6, "PARTING_SD": 1e-6},
-    "never-flat": {"FLAT_ODDS": np.inf},
-    "no-position-warp": {"POSITION_WARP": 0.0},
-    "no-blur": {"BLUR_SLOPE": 0.0},
-    "no-allowance": {"ALLOWANCE": 0.0},
-    "no-tempering": {"TEMPER": 0.0},
-    "no-succession": {"SUCCESSION": 0.0},
-    "no-twins": {"TWINS": False},
-    "no-mixing": {"MIXING_SD": 0.0},
-    "no-splits": {"SPLITS": False},
-    "no-restarts": {"RESTART_BELOW": 0},
-}
-"""The settings that switch each mechanism of the model off."""
+NEGLIGIBLE = 1e-3
+"""A loss under this share of the best single action's counts as this much."""
 
 
-def measure(variant: str, number: int) -> dict[str, float]:
+def measure(number: int, check: int = CHECK) -> dict[str, float]:
     """Losses are shares of what the best single action loses."""
     simulator = Simulator(number)
-    with ExitStack() as stack:
-        for name, value in VARIANTS[variant].items():
-            stack.enter_context(patch.object(settings, name, value))
-        budget = {"runs": simulator.runs, "check": CHECK}
-        started, study = time.process_time(), rankmap.Study(simulator.spec | {"budget": budget})
-        while study.runs < simulator.runs and not study.done:
-            _run_a_batch(simulator, study)
-        policy = study.policy()
-        said = {"expected": policy.expected_loss, "bound": policy.loss_bound}
-        seconds = time.process_time() - started
-        while not study.done:
-            _run_a_batch(simulator, study)
-        policy = study.policy()
+    budget = {"runs": simulator.runs, "check": check}
+    started, study = time.process_time(), rankmap.Study(simulator.spec | {"budget": budget})
+    while study.runs < simulator.runs and not study.done:
+        _run_a_batch(simulator, study)
+    policy = study.policy()
+    said = {"expected": policy.expected_loss, "bound": policy.loss_bound}
+    seconds = time.process_time() - started
+    while not study.done:
+        _run_a_batch(simulator, study)
+    policy = study.policy()
     states = [dict(zip(policy.space.names, x, strict=True)) for x in simulator.states.tolist()]
     loss = simulator.loss(policy.best(policy.space.parse(states)))
-    losses = said | {"loss": loss, "by_hand": loss_by_hand(simulator)}
+    losses = said | {"loss": loss} | ({"by_hand": loss_by_hand(simulator)} if check else {})
     single = min(simulator.loss([a] * len(states)) for a in range(simulator.actions))
     shares = {name: loss / single for name, loss in losses.items()}
     others = {"warnings": len(policy.warnings), "seconds": seconds}
-    return shares | others | _gains(simulator, policy, loss)
+    return shares | others | (_gains(simulator, policy, loss) if check else {})
 
 
 def _run_a_batch(simulator: Simulator, study: rankmap.Study) -> None:

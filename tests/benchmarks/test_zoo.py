@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.zoo.__main__ import figures
-from benchmarks.zoo.measure import VARIANTS, measure
 from benchmarks.zoo.simulator import Simulator
 from rankmap.ranking.problem.spec import Spec
-from rankmap.ranking.surrogate import settings
 
 
 @pytest.mark.parametrize("number", range(24))
@@ -19,12 +17,6 @@ def test_runs_average_to_the_exact_means(number):
         too_rare_to_see = 2e-3 * np.abs(simulator.means[action]).max()
         error = abs(runs.mean() - simulator.means[action, index])
         assert error <= 4.5 * runs.std() / len(runs) ** 0.5 + too_rare_to_see
-
-
-def test_a_variant_changes_its_own_job_alone():
-    assert all(hasattr(settings, name) for own in VARIANTS.values() for name in own)
-    before, without, after = (measure(v, 12) for v in ("default", "no-allowance", "default"))
-    assert before["expected"] == after["expected"] != without["expected"]
 
 
 def test_the_figures_count_what_they_name():
@@ -40,9 +32,7 @@ def test_the_figures_count_what_they_name():
         "disputed": False,
     }
     usual |= dict.fromkeys(["gain_held", "check_held", "differences_held"], True)
-    found = figures(
-        [usual, usual | {"loss": 1.6, "warnings": 1, "gain": 0.5, "disputed": True}], [usual, usual]
-    )
+    found = figures([usual, usual | {"loss": 1.6, "warnings": 1, "gain": 0.5, "disputed": True}])
     assert found["Loss over by hand"].startswith("1.00")
     assert found["Over three times the bound"].startswith("50.0%")
     assert found["Warned, of those within the bound"].startswith("0.0%")

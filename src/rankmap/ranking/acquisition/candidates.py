@@ -5,14 +5,7 @@ import numpy as np
 from rankmap.ranking.acquisition.references import References
 from rankmap.ranking.acquisition.request import Request
 from rankmap.ranking.problem.actions import Actions
-
-_NEAREST, _FURTHEST = 0.01, 0.8
-"""How far a candidate lies from its reference, in the unit cube. Rough responses want it near, and
-smooth ones are best pinned down from afar."""
-_ANYWHERE, _OLD = 0.1, 0.25
-"""Further candidates from F at large and from old sites, for each one near a reference."""
-_WIDER = 0.5
-"""The share of candidates among ordered actions that reach beyond their reference's two."""
+from rankmap.ranking.surrogate import settings
 
 
 def candidates(
@@ -20,10 +13,13 @@ def candidates(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """[n, d] states and two [n] actions, which are the same where one would be a constant."""
     space, rng = request.space, request.rng
-    anywhere = request.beliefs.sample(1 + int(_ANYWHERE * size), rng)
-    source = rng.choice(near.draws, size + len(anywhere) + int(_OLD * size))
+    anywhere = request.beliefs.sample(1 + int(settings.ANYWHERE * size), rng)
+    source = rng.choice(near.draws, size + len(anywhere) + int(settings.REVISITS * size))
     centres = space.nearest(near.x[source[:size]])
-    reach = np.exp(rng.uniform(np.log(_NEAREST), np.log(_FURTHEST), (size, 1))) * ~space.categorical
+    reach = (
+        np.exp(rng.uniform(np.log(settings.NEAREST), np.log(settings.FURTHEST), (size, 1)))
+        * ~space.categorical
+    )
     u = space.to_unit(centres) + reach * rng.standard_normal(centres.shape)
     moved = space.from_unit(np.clip(u, 0.0, 1.0))
     a, b = _widened(request, near.leader[source], near.rival[source])
@@ -58,6 +54,6 @@ def _widened(request: Request, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray
     rank[order] = np.arange(len(order))
     low, high = np.sort([rank[a], rank[b]], axis=0)
     down, up = request.rng.geometric(1 / (1 + len(order) / 12), (2, len(a))) - 1
-    moved = (low >= 0) & (request.rng.random(len(a)) < _WIDER)
+    moved = (low >= 0) & (request.rng.random(len(a)) < settings.WIDER)
     low, high = np.maximum(low - down, 0), np.minimum(high + up, len(order) - 1)
     return np.where(moved, order[low], a), np.where(moved, order[high], b)

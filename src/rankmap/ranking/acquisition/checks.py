@@ -7,21 +7,10 @@ from rankmap.ranking.acquisition.space_filling import uniform
 from rankmap.ranking.problem.actions import Actions
 from rankmap.ranking.problem.spec import MAX_REPLICATES
 from rankmap.ranking.problem.weight import systematic_sample
+from rankmap.ranking.surrogate import settings
 from rankmap.ranking.surrogate.data.extremes import CONFIRMING_RUNS
 from rankmap.ranking.surrogate.data.sites import Sites
 from rankmap.ranking.surrogate.failures import FAILING
-
-_QUIET_SHARE, _QUIET_RUNS = 0.15, 600
-"""Actions that have shown no randomness together get this share of the budget, and each at most
-this many runs, in case of a rare event. Six hundred runs miss one of 1 in 200 once in 20 times."""
-_QUIET_TRIALS = 12
-_RELIED_SHARE, _RELIED_TRIALS = 0.3, 24
-"""Under requirements, an action gets this share of the budget times that of F in which it is
-chosen, if it lacks them, within the limits for a quiet action."""
-_FEWEST_REPEATS, _REPEAT_SHARE, _MOST_REPEATS, _MOST_TOGETHER = 2, 0.1, 10, 30
-"""Each of a few actions, or many together, is run again this often, growing with the results."""
-_BORDER_SHARE = 0.25
-"""The most of a study's trials that go to the borders of failing regions."""
 
 
 def due(request: Request, count: int) -> list[Proposal]:
@@ -80,7 +69,7 @@ def _borders(request: Request, count: int) -> list[Proposal]:
     stake, _ = beliefs.at_borders()
     if not (total := stake.sum()):
         return []
-    tests = rng.binomial(count, _BORDER_SHARE * total / (total + beliefs.ranking_loss()))
+    tests = rng.binomial(count, settings.BORDER_SHARE * total / (total + beliefs.ranking_loss()))
     cells = np.unique(rng.choice(stake.size, tests, p=stake.ravel() / total))
     states, actions = np.divmod(cells, stake.shape[1])
     x = request.space.as_run(request.space.nearest(beliefs.pool[states]))
@@ -113,12 +102,14 @@ def _repeats(request: Request) -> list[Proposal]:
 
 def _lack_repeats(sites: dict[int, Sites], pending: list[Proposal]) -> bool:
     made = sum(own.count.sum() - len(own) for own in sites.values())
-    most = _MOST_REPEATS if len(sites) == 1 else _MOST_TOGETHER
-    wanted = min(_FEWEST_REPEATS + _REPEAT_SHARE * sum(map(len, sites.values())), most)
+    most = settings.MOST_REPEATS[len(sites) > 1]
+    wanted = min(
+        settings.FEWEST_REPEATS + settings.REPEAT_SHARE * sum(map(len, sites.values())), most
+    )
     if made + 1 > wanted:
         return False
     made += sum(p.action in sites and _has(sites[p.action], p.x) for p in pending)
-    exact = made > _FEWEST_REPEATS and not any(own.noisy for own in sites.values())
+    exact = made > settings.FEWEST_REPEATS and not any(own.noisy for own in sites.values())
     return made + 1 <= wanted and not exact
 
 
@@ -136,8 +127,10 @@ def _quiet_actions(request: Request) -> list[Proposal]:
     mean_cost = np.mean([request.spec.actions[a].cost for a in request.beliefs.simulated])
     for action in quiet:
         price = max(request.spec.actions[action].cost / mean_cost, 1.0)
-        quota = min(_QUIET_SHARE * request.horizon / (len(quiet) * price), _QUIET_RUNS)
-        size, wanted = _owed(request, action, quota, _QUIET_TRIALS)
+        quota = min(
+            settings.QUIET_SHARE * request.horizon / (len(quiet) * price), settings.QUIET_RUNS
+        )
+        size, wanted = _owed(request, action, quota, settings.QUIET_TRIALS)
         proposals += uniform(request, [action] * wanted, size)
     return proposals
 
@@ -151,8 +144,10 @@ def _relied_on(request: Request) -> list[Proposal]:
     chosen = beliefs.on_pool().mean.argmin(axis=1)
     for action in np.unique(chosen).tolist():
         weights = beliefs.weights * (chosen == action)
-        quota = min(_RELIED_SHARE * weights.sum(), _QUIET_SHARE) * request.horizon
-        size, wanted = _owed(request, action, min(quota, _QUIET_RUNS), _RELIED_TRIALS)
+        quota = min(settings.RELIED_SHARE * weights.sum(), settings.QUIET_SHARE) * request.horizon
+        size, wanted = _owed(
+            request, action, min(quota, settings.QUIET_RUNS), settings.RELIED_TRIALS
+        )
         if wanted > 0:
             x = beliefs.pool[systematic_sample(weights, wanted, request.rng)]
             x = space.as_run(space.nearest(x))

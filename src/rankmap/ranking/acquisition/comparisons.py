@@ -3,11 +3,8 @@
 import numpy as np
 
 from rankmap.ranking.acquisition.request import Request
+from rankmap.ranking.surrogate import settings
 from rankmap.ranking.surrogate.protocol import Surrogate
-
-_HARM = 1.1
-"""Partners keep one seed until it raises the variance of their difference by this factor. Short of
-that it costs little, and goes on showing what sharing does."""
 
 
 class Comparisons:
@@ -25,7 +22,7 @@ class Comparisons:
         self.own = np.column_stack([noise[states, a], noise[states, b]])
         """[n, 2] the variance of one run of each action."""
         tau = surrogate.unshared(u, a, b) if sharing else np.ones(len(u))
-        self.shared = tau < _HARM if sharing == "auto" else np.full(len(u), sharing)
+        self.shared = tau < settings.SHARING_HARM if sharing == "auto" else np.full(len(u), sharing)
         """[n] whether the two would be given one seed."""
         both = self.own.sum(axis=1)
         difference = both * np.where(self.shared, tau, 1.0)

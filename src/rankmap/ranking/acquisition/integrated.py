@@ -22,17 +22,10 @@ from rankmap.ranking.acquisition.outlooks import CallOutlook, Gaps, Outlook, Pai
 from rankmap.ranking.acquisition.references import References, references
 from rankmap.ranking.acquisition.request import Proposal, Request
 from rankmap.ranking.problem.spec import MAX_REPLICATES
+from rankmap.ranking.surrogate import settings
 from rankmap.ranking.surrogate.failures import FAILING
 from rankmap.ranking.surrogate.quantities.surrogate import terms_of
 
-_OVERHEAD = 1 / 1500
-"""What a trial costs beyond its runs, as a share of all the study's runs. It stands for the growth
-of the model, and holds a study to some hundreds of trials whatever its budget."""
-_MOST_TRIALS = 800
-"""Even where runs seem exact, unless the spec says that they are: the model can use no more."""
-_CONCLUSIVE, _CURIOSITY = 40, 1.4
-"""Until partners have given this many differences, a pair's score is raised by this factor, since
-it also shows what a shared seed can do."""
 _SLIGHT = 1e-3
 """References with less than this share of the loss are left out."""
 _MOST_RESPONSES = 500
@@ -114,8 +107,11 @@ class Menu:
         cost = np.array([action.cost for action in request.spec.actions])[self.actions]
         worth = np.vstack([works / cost, works.min(axis=0) / cost.sum(axis=0) * (a != b)])
         sharing = request.surrogate.sharing
-        if request.method.shared_seeds and (sharing.freedom if sharing else 0) < _CONCLUSIVE:
-            worth[2] *= _CURIOSITY
+        if (
+            request.method.shared_seeds
+            and (sharing.freedom if sharing else 0) < settings.CONCLUSIVE
+        ):
+            worth[2] *= settings.CURIOSITY
         if request.method.shared_seeds is True:
             worth[:2, a != b] *= 1e-6
         return worth
@@ -128,8 +124,8 @@ class Menu:
         horizon = self._request.horizon
         if self._request.spec.replicates != "auto":
             return (np.full(noise.shape, self._request.replicates),) * 2
-        worth, overhead = noise / (variance + 1e-9 * noise + 1e-300), _OVERHEAD * horizon
-        fewest = (noise > 0) * horizon / _MOST_TRIALS
+        worth, overhead = noise / (variance + 1e-9 * noise + 1e-300), settings.OVERHEAD * horizon
+        fewest = (noise > 0) * horizon / settings.MOST_TRIALS
         replicates = np.rint(np.maximum(np.sqrt(overhead * worth), fewest))
         replicates = np.clip(replicates, 1, min(max(horizon // 50, 1), MAX_REPLICATES))
         return replicates, replicates + overhead

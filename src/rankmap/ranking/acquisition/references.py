@@ -10,16 +10,8 @@ import numpy as np
 from rankmap.ranking.acquisition.request import Request
 from rankmap.ranking.answer.requirements import stakes
 from rankmap.ranking.problem.weight import systematic_sample
+from rankmap.ranking.surrogate import settings
 from rankmap.ranking.surrogate.protocol import Surrogate
-
-_REFERENCES = 128
-_TAIL, _CAUTION, _LATE = 6.0, 0.9, 0.3
-"""A Student density stands in for the normal, to keep an eye on actions that the model has written
-off, perhaps wrongly. These are its first degrees of freedom and its first and last factor on the
-variance. It narrows as the budget goes, for runs that are left can settle only near ties."""
-_STEP = 2.0
-"""A misjudged ranking loses little at its boundary, and a misjudged requirement all of its stake.
-Across a boundary that is this many times as much as a gap of one sd, were that the stake."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +59,8 @@ def _of_ranking(request: Request) -> References:
     # Among many contenders, a tie between two of them settles less.
     slope = closeness / (np.sqrt(spread) * np.maximum(closeness.sum(axis=1, keepdims=True), 1))
     slope *= beliefs.weights[:, None]
-    slope *= beliefs.model.differing(request.space.to_unit(beliefs.pool), leader)
+    if settings.EXACT_TIES:
+        slope *= beliefs.model.differing(request.space.to_unit(beliefs.pool), leader)
     return _drawn(request, request.surrogate, slope, sd, unit, leader, unit)
 
 
@@ -80,7 +73,9 @@ def _of_requirement(request: Request, index: int, stake: np.ndarray) -> Referenc
     closeness, spread = _closeness(gap / unit, belief.sd / unit, request.spent)
     slope = (stake / (most or 1.0) + 1e-12) * closeness / spread * beliefs.weights[:, None]
     surrogate = beliefs.models[1 + index].current()
-    return _drawn(request, surrogate, slope, belief.sd, unit, None, _STEP * most)
+    return _drawn(
+        request, surrogate, slope, belief.sd, unit, None, settings.REQUIREMENT_STAKE * most
+    )
 
 
 def _drawn(
@@ -94,7 +89,7 @@ def _drawn(
 ) -> References:
     """``slope`` is [P, L]: the loss's, in its own unit, by each gap's variance over ``unit``²."""
     stake = (slope * ((sd / unit) ** 2 + 1e-30)).ravel()
-    draws = systematic_sample(stake, _REFERENCES, request.rng)
+    draws = systematic_sample(stake, settings.REFERENCES, request.rng)
     kept, draws, repeats = np.unique(draws, return_inverse=True, return_counts=True)
     state, rival = np.divmod(kept, sd.shape[1])
     x, weight = request.beliefs.pool[state], repeats * slope.ravel()[kept] / stake[kept]
@@ -108,6 +103,6 @@ def _closeness(gap: np.ndarray, sd: np.ndarray, spent: float) -> tuple[np.ndarra
     hundredth = len(gap) // 100
     blur = np.partition(gap.min(axis=1), hundredth)[hundredth] if hundredth else 0.0
     left = max(1 - spent, 0.02)
-    tail, caution = _TAIL / left, _LATE + (_CAUTION - _LATE) * left
-    spread = caution * sd**2 + blur**2 + 1e-30
+    tail = settings.TIE_FREEDOM / left
+    spread = np.interp(1 - left, [0, 1], settings.TIE_VARIANCE) * sd**2 + blur**2 + 1e-30
     return (1 + gap**2 / (tail * spread)) ** (-(tail + 1) / 2) + 1e-200 * (gap < np.inf), spread

@@ -9,17 +9,10 @@ from scipy.spatial.distance import pdist
 from rankmap.ranking.acquisition.request import Proposal, Request
 from rankmap.ranking.problem.actions import Actions
 from rankmap.ranking.problem.spec import MAX_REPLICATES, MAX_SEED
+from rankmap.ranking.surrogate import settings
 from rankmap.ranking.surrogate.failures import FAILING
 
 _MOST_SITES = 100_000
-_SHARE = 0.7
-"""Of the paper's first design, which is a fifth of the runs."""
-_PLENTY, _MOST_FIRST = 20, 400
-"""First sites for each surface and input, and once more for each surface; and in all."""
-_MOST_TOGETHER = 5
-"""Up to this many actions are all run at each first state. More are run four at a time."""
-_REPEATS = 3
-"""First states that are run twice. Without them, a fast wiggle can't be told from noise."""
 
 
 @dataclass(frozen=True)
@@ -41,13 +34,16 @@ class Opening:
             total = min(-(-request.horizon // replicates), _MOST_SITES)
         else:
             # The paper advises a fifth of the runs. Ours is a seventh, or a tenth if plenty.
-            enough = _PLENTY * (1 + dimension) * _surfaces(request)
+            enough = settings.FIRST_SITES * (1 + dimension) * _surfaces(request)
             runs = request.horizon / 5
             if not request.method.as_printed:
-                enough = min(enough, _MOST_FIRST)
+                enough = min(enough, settings.MOST_FIRST_SITES)
                 runs = max(
                     runs / 2,
-                    min(runs * _SHARE, enough * (1 if spec.replicates == "auto" else replicates)),
+                    min(
+                        runs * settings.FIRST_SHARE,
+                        enough * (1 if spec.replicates == "auto" else replicates),
+                    ),
                 )
             if spec.replicates == "auto" and request.method.acquisition == "integrated-gap-sur":
                 replicates = min(max(1, round(runs / (design.initial or enough))), MAX_REPLICATES)
@@ -56,7 +52,7 @@ class Opening:
                 total = design.initial
             elif not request.method.as_printed:
                 # A plane needs d + 1 states, and a check on it one more, besides the repeats.
-                plane = (dimension + 2 + _REPEATS) * _surfaces(request)
+                plane = (dimension + 2 + settings.FIRST_REPEATS) * _surfaces(request)
                 plane = min(plane, request.horizon // (3 * replicates))
                 total = max(min(total, enough), plane, 3 * len(simulated))
         shares = np.zeros(len(spec.actions))
@@ -106,7 +102,7 @@ class Opening:
         known = all(spec.actions[a].noise_sd is not None for a in request.beliefs.simulated)
         if known or self.replicates > 1 or spec.design.layout == "lattice":
             return 0
-        return min(_REPEATS if Actions.of(spec).few else 1, min(sites) // 4)
+        return min(settings.FIRST_REPEATS if Actions.of(spec).few else 1, min(sites) // 4)
 
 
 def _surfaces(request: Request) -> int:
@@ -122,7 +118,7 @@ def _groups(
 ) -> list[list[int]]:
     """The ``wanted`` [L] actions in groups. Ordered ones are near in some rounds, far in others."""
     actions = np.flatnonzero(wanted)
-    if len(actions) <= _MOST_TOGETHER:
+    if len(actions) <= settings.MOST_TOGETHER:
         return [actions.tolist()]
     count, order = -(-len(actions) // 4), Actions.of(request.spec).ordered
     order, stride = order[wanted[order]], max(count >> number % count.bit_length(), 1)

@@ -6,9 +6,8 @@ No smooth model can be sure of a gap of exactly 0, so it would go on comparing t
 import numpy as np
 import scipy  # Its subpackages are slow to import, and load on first use.
 
+from rankmap.ranking.surrogate import settings
 from rankmap.ranking.surrogate.data.results import ResultLog
-
-_NEIGHBOURS = 8
 
 
 def chance_of_differing(
@@ -23,7 +22,7 @@ def chance_of_differing(
     for a, b in np.unique(np.column_stack([pairs.action, pairs.other])[tied], axis=0):
         own, (led,) = (pairs.action == a) & (pairs.other == b), np.nonzero(np.isin(leader, (a, b)))
         tree, ranks = scipy.spatial.KDTree(log.u[pairs.state[own]]), np.arange(own.sum()) + 1
-        near = tree.query(u[led], ranks[:_NEIGHBOURS])[1]
+        near = tree.query(u[led], ranks[: settings.TIE_NEIGHBOURS])[1]
         runs, same = pairs.count[own][near], tied[own][near]
         chance[led, a + b - leader[led]] = 1 - (runs * same).sum(axis=1) / (runs.sum(axis=1) + 1)
     return chance

@@ -117,9 +117,10 @@ def _stationary(dimension: int) -> dict[str, Normal]:
 
 
 def _trend(dimension: int) -> dict[str, Normal]:
+    """Interactions are many and faint, so the inputs' weights in them stay close together."""
     return {
         "linear": Normal(-1.0 - np.log(dimension), 2.0, 2.5),
-        "quadratic": Normal(-1.0 - np.log(dimension), 1.2, 1.5),
+        "quadratic": Normal(-0.5 - np.log(dimension), 1.2, 0.7),
     }
 
 

@@ -258,7 +258,10 @@ def _differences(x: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=24)
 def _pairs(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each pair, a cell of the flattened matrix and the cells it fills; [n, n] each's pair."""
+    """How the pairs of ``_differences`` map to the cells of a symmetric [n, n] matrix.
+
+    Gives the flat index of one cell of each pair, how many cells it fills, and each cell's pair.
+    """
     pairs = np.arange((size // 2 + 1) * size)
     shift, first = np.divmod(pairs, max(size, 1))
     second = (first + shift) % max(size, 1)

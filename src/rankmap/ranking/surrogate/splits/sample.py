@@ -6,13 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
+from rankmap.ranking.surrogate import settings
 from rankmap.ranking.surrogate.gp.cholesky import inverse_factor
 from rankmap.ranking.surrogate.splits.split import Split, SplitPrior, inside
 
-_RELUCTANCE = 1.0
-"""The log odds against cutting the whole space. They rise by as much for each level of the tree."""
-AGAIN = 0.5
-"""The log odds against one more split of a cell along an input that already has one."""
 _NUGGET = 1e-9
 """Of the prior variance. It keeps the scan's sums accurate on data without noise."""
 
@@ -64,9 +61,9 @@ class Sample:
         The first along an input is one choice among many. A further one is nearly to be expected.
         """
         if any(other.line == split.line for other in others):
-            return AGAIN
+            return settings.FURTHER_SPLIT_ODDS
         choices = len(self.inputs) * len(self.groups)
-        return _RELUCTANCE * (1 + len(split.cell)) + float(np.log(choices))
+        return settings.SPLIT_ODDS * (1 + len(split.cell)) + float(np.log(choices))
 
 
 @dataclass(frozen=True)

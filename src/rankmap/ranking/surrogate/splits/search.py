@@ -6,16 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
+from rankmap.ranking.surrogate import settings
 from rankmap.ranking.surrogate.gp.cholesky import pivoted
 from rankmap.ranking.surrogate.gp.kernel import Kernel
-from rankmap.ranking.surrogate.splits.sample import AGAIN, Sample, Solved
+from rankmap.ranking.surrogate.splits.sample import Sample, Solved
 from rankmap.ranking.surrogate.splits.scan import locate
 from rankmap.ranking.surrogate.splits.split import Side, Split, inside, sides_prior
 
-MOST_SPLITS, _MOST_COMMON = 12, 2
-"""In all; and of what the actions have in common, which does little for the map."""
-_DEEPEST = 3
-"""The levels of a tree."""
 _RANK = 8
 """A side's function is taken to have this many degrees of freedom while its threshold is moved."""
 
@@ -28,7 +25,7 @@ def additions(
     ``solved`` is ``data.given(splits)``. Without ``kinks``, only changes of level are looked for.
     """
     splits = list(splits)
-    while len(splits) < MOST_SPLITS:
+    while len(splits) < settings.MOST_SPLITS:
         found = max(_proposals(data, splits, solved, kinks), key=lambda p: p[1], default=None)
         if found is None or found[1] <= 0:
             return
@@ -44,8 +41,10 @@ def _proposals(
     level = prior.kernel(np.zeros(prior.size))
     number = 1 + max((split.number for split in splits), default=0)
     cells: list[tuple[int, list[Side]]] = [(group, []) for group in data.groups]
-    cells += [(s.group, cell) for s in splits for cell in s.cells() if len(cell) < _DEEPEST]
-    if sum(split.group == data.common for split in splits) >= _MOST_COMMON:
+    cells += [
+        (s.group, cell) for s in splits for cell in s.cells() if len(cell) < settings.DEEPEST_SPLIT
+    ]
+    if sum(split.group == data.common for split in splits) >= settings.MOST_COMMON_SPLITS:
         cells = [(group, cell) for group, cell in cells if group != data.common]
     for group, cell in cells:
         step = _step(data, group, cell, level.offset)
@@ -77,7 +76,7 @@ def unseen(data: Sample, splits: list[Split], solved: Solved) -> list[Split]:
         along = first.threshold.input
         gain, threshold = locate(data.u, along, solved.precision, solved.alpha, step)
         if threshold:
-            level = float(offset * expit(gain - AGAIN))
+            level = float(offset * expit(gain - settings.FURTHER_SPLIT_ODDS))
             kernel = Kernel.plain(data.categorical, 0.0, np.ones(len(data.categorical)), level)
             found.append(replace(first, number=0, threshold=threshold, kernel=kernel))
     return found

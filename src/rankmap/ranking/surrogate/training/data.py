@@ -12,8 +12,6 @@ from rankmap.ranking.surrogate.training.guides import Guides, unseen_variance
 
 _FEWEST_SITES = 10
 """The subset keeps about this many of an action's sites, however small its share."""
-_TWIN_SHARE = 0.01
-"""Even without noise, a twin may differ by this share of its size."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +21,7 @@ class Data:
     centre: np.ndarray
     unit: float
     size: np.ndarray
+    bend: np.ndarray
     twin: np.ndarray
     unseen: np.ndarray
     """[L] the variance that differences too rare to have shown may add to each action's noise."""
@@ -46,12 +45,12 @@ class Data:
         wanted = settings.BRIEFLY_TRAINED if brief else np.clip(len(sites) / 2, *settings.TRAINED)
         kept = _some_states(sites, len(log.u), wanted)
         results, pairs, sites = (_at(own, kept) for own in (log.results, log.differences, sites))
-        centre, unit, size, twin = Guides.of(actions, sites, typical)
+        centre, unit, size, bend, twin = Guides.of(actions, sites, log.u[kept], typical)
         actions, size = replace(actions, noise_sd=actions.noise_sd / unit), size / unit
         results, pairs, sites = (own.standardised(centre, unit) for own in (results, pairs, sites))
 
         follows = twin != np.arange(len(twin))
-        unseen = unseen_variance(results, pairs, twin) + follows * (_TWIN_SHARE * size) ** 2
+        unseen = unseen_variance(results, pairs, twin) + follows * (settings.TWIN_SHARE * size) ** 2
         unseen[actions.related] /= len(actions.related)  # Each one's runs speak for the others.
         size = np.sqrt(~follows * size**2 + unseen)
         # Means that tie exactly would pull every variance toward 0, so they are dequantised.
@@ -61,7 +60,7 @@ class Data:
 
         scatter = Results.joined([_with_known_noise(sites, actions), pairs.pooled()])
         scatter = scatter.take(scatter.freedom > 0)
-        return cls(centre, unit, size, twin, unseen, actions, log.u[kept], batches, scatter)
+        return cls(centre, unit, size, bend, twin, unseen, actions, log.u[kept], batches, scatter)
 
 
 def _some_states(sites: Results, states: int, wanted: float) -> np.ndarray:

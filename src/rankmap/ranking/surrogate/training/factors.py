@@ -15,10 +15,6 @@ from rankmap.ranking.surrogate import settings
 from rankmap.ranking.surrogate.gp.kernel import warped
 from rankmap.ranking.surrogate.training.data import Data
 
-_MOST_MODES = 12
-_OWN_SHARE, _PLACED_SHARE = 0.7, 0.1
-"""An own factor's size over the action's, or over the spread along the positions."""
-
 
 class Kind(IntEnum):
     COMMON = 0
@@ -43,6 +39,8 @@ class Factors:
     """The log of a mode's rank from the straightest, or of an effect's degree; else 0."""
     least_noise: np.ndarray
     """A floor under the variance of its noise."""
+    bend: np.ndarray
+    """The share of its size that is likely to be other than a plane."""
 
     @classmethod
     def of(cls, data: Data, together: bool) -> Self:
@@ -51,29 +49,31 @@ class Factors:
         related, found = actions.related if together else actions.related[:0], []
         if together or alone:
             least = alone * settings.LEAST_NOISE**2
-            found.append((1.0 * np.isnan(actions.constant), Kind.COMMON, 1.0, 0.0, least))
+            found.append((1.0 * np.isnan(actions.constant), Kind.COMMON, 1.0, 0.0, least, 1.0))
         along = _spread_along(data) if len(related) else 0.0
         for action in () if alone else actions.simulated:
             own = (np.arange(len(actions)) == action) | (data.twin == action)
-            kind, size = Kind.OWN, _OWN_SHARE * data.size[action]
+            kind, size, bend = Kind.OWN, settings.OWN_SHARE * data.size[action], data.bend[action]
             if action in related:
-                kind, size = Kind.PLACED, _PLACED_SHARE * along
+                kind, size, bend = Kind.PLACED, settings.PLACED_SHARE * along, 1.0
             least = (settings.LEAST_NOISE * size) ** 2 + data.unseen[action]
-            found.append((1.0 * own, kind, size, 0.0, least))
+            found.append((1.0 * own, kind, size, 0.0, least, bend))
         if len(related) and len(actions.degrees):
             each = along / np.sqrt(np.count_nonzero(actions.degrees == 1))
             for effect, degree in zip(actions.effects.T, actions.degrees, strict=True):
-                found.append((effect, Kind.EFFECT, each / degree**2, np.log(degree), 0.0))
+                found.append((effect, Kind.EFFECT, each / degree**2, np.log(degree), 0.0, 1.0))
         elif len(related) and not alone:
             for rank, mode in enumerate(modes(actions, 0.0).T, 1):
-                found.append((mode, Kind.MODE, along / rank**2, np.log(rank), 0.0))
+                found.append((mode, Kind.MODE, along / rank**2, np.log(rank), 0.0, 1.0))
         loadings, *rest = map(np.array, zip(*found, strict=True))
         return cls(loadings.T, *rest)
 
     @property
     def groups(self) -> np.ndarray:
         """[L, groups] the ways in which a split may move the actions."""
-        size = self.size * np.where(self.kind == Kind.PLACED, _OWN_SHARE / _PLACED_SHARE, 1.0)
+        size = self.size * np.where(
+            self.kind == Kind.PLACED, settings.OWN_SHARE / settings.PLACED_SHARE, 1.0
+        )
         size = np.where(self.kind == Kind.COMMON, 1.0, settings.JUMP * size)
         return (self.loadings * size)[:, self.order < np.where(self.kind == Kind.EFFECT, 0.5, 1)]
 
@@ -115,7 +115,7 @@ def modes(actions: Actions, warp: float) -> np.ndarray:
     basis = np.linalg.qr(np.vander(places, 2, increasing=True), mode="complete")[0]
     curved = basis[:, 2:]
     vectors = np.linalg.eigh(curved.T @ np.abs(places[:, None] - places) ** 3 @ curved)[1]
-    basis = np.column_stack([basis[:, 1], curved @ vectors[:, ::-1]])[:, :_MOST_MODES]
+    basis = np.column_stack([basis[:, 1], curved @ vectors[:, ::-1]])[:, : settings.MOST_MODES]
     loadings = np.zeros((len(actions), basis.shape[1]))
     loadings[ordered] = (basis * np.copysign(np.sqrt(len(places)), basis[0]))[index]
     return loadings

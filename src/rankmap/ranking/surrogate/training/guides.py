@@ -19,14 +19,16 @@ class Guides(NamedTuple):
     """About the spread of what the actions have in common: that of one of the smaller."""
     size: np.ndarray
     """[L] the least spread of each action's means, or of their differences from another's."""
+    bend: np.ndarray
+    """[L] the share of that spread which is left about a plane in the inputs."""
     twin: np.ndarray
     """[L] the first action from which each has differed by no more than a constant."""
 
     @classmethod
-    def of(cls, actions: Actions, sites: Results, typical: float) -> "Guides":
+    def of(cls, actions: Actions, sites: Results, u: np.ndarray, typical: float) -> "Guides":
         """``typical`` stands in for the sites' spread when they have none to speak of."""
         simulated, largest = actions.simulated, np.abs(sites.mean).max() + typical
-        cells = np.full((sites.state.max() + 1, len(actions)), np.nan)
+        cells = np.full((len(u), len(actions)), np.nan)
         cells[sites.state, sites.action] = sites.mean / largest
         table = np.ma.masked_invalid(cells[:, simulated])
         apart = np.array([_spreads(table - column[:, None]) for column in table.T])
@@ -57,7 +59,10 @@ class Guides(NamedTuple):
             )
         if len(table) == 1:  # The levels are all there is to learn, so they can't be the prior too.
             centre[simulated] = centre[simulated].mean()
-        return cls(centre, unit, size, twin)
+        bend = np.ones(len(actions))
+        if settings.BENDS:
+            bend[simulated] = [_bend(table, own, u) for own in range(len(simulated))]
+        return cls(centre, unit, size, bend, twin)
 
 
 def unseen_variance(results: Results, pairs: Results, twin: np.ndarray) -> np.ndarray:
@@ -95,6 +100,26 @@ def _copies(results: Results) -> np.ndarray:
 def _spreads(table: np.ma.MaskedArray) -> np.ndarray:
     """Each column's sd, or NaN if it has fewer than three values."""
     return np.where(table.count(axis=0) > 2, table.std(axis=0).filled(0), np.nan)
+
+
+def _bend(table: np.ma.MaskedArray, own: int, u: np.ndarray) -> float:
+    """Of one column and its differences from the rest: the least sd about a plane over the least.
+
+    One more residual is imagined, as large as the whole sd, since a plane fits any few states.
+    """
+    series = table[:, [own]] - table
+    series[:, own] = table[:, own]
+    series = series[:, _spreads(series) > _ROUNDING]
+    if not series.size:
+        return 1.0
+    y, seen = (series - series.mean(axis=0)).filled(0), ~np.ma.getmaskarray(series)
+    basis = np.column_stack([np.ones(len(u)), u])
+    moments, gram = y.T @ basis, (seen.T[:, None] * basis.T) @ basis
+    explained = np.einsum("ka,kab,kb->k", moments, np.linalg.pinv(gram, hermitian=True), moments)
+    squares, count = np.square(y).sum(axis=0), seen.sum(axis=0)
+    whole = squares / (count - 1)
+    left = ((squares - explained).clip(0) + whole) / ((count - basis.shape[1]).clip(0) + 1)
+    return float(np.sqrt(min(left.min() / whole.min(), 1.0)))
 
 
 def _drawn_together(sizes: np.ndarray, sites: np.ndarray) -> np.ndarray:

@@ -19,12 +19,6 @@ from rankmap.ranking.surrogate.training.structure import Flat
 
 _KERNEL_STEP = 0.3
 """About the posterior sd of a kernel's parameters, as a share of the prior's."""
-_SIGNAL_FREEDOM = 0.7
-"""What a unit of leverage is worth in degrees of freedom: under 1, as many are only half used."""
-_OPEN_ROWS = 15
-"""With this many rows, the log size of a response has a posterior variance of about 1."""
-_NORMAL_FREEDOM, _MOST_DISPERSION, _MOST_EXCESS = 5, 50, 10
-"""Dispersions are drawn toward 1 by so many degrees of freedom, and held below these."""
 
 
 class _Variances(NamedTuple):
@@ -94,16 +88,24 @@ class Laplace:
         learned, kind = np.isfinite(scatter.freedom), 1 * (scatter.other >= 0)
         squares = objective.freedom * objective.dispersion[kind] * (ratio - 1) ** 2 / 2
         squares, count = (np.bincount(kind, each * learned, 2) for each in (squares, 1.0))
-        return np.clip((squares + _NORMAL_FREEDOM) / (count + _NORMAL_FREEDOM), 1, _MOST_DISPERSION)
+        return np.clip(
+            (squares + settings.NORMAL_FREEDOM) / (count + settings.NORMAL_FREEDOM),
+            1,
+            settings.MOST_DISPERSION,
+        )
 
     @cached_property
     def excess(self) -> float:
         """The variance of the objective's gradient over its information: 1 under normal noise."""
         error, variance, leverage = self.left_out
-        freedom = (1 - leverage) ** 2 + _SIGNAL_FREEDOM * leverage
+        freedom = (1 - leverage) ** 2 + settings.SIGNAL_FREEDOM * leverage
         squares = freedom @ (error**2 / variance - 1) ** 2 / 2
-        normal = self._objective.freedom.sum() + _NORMAL_FREEDOM  # The scatter is already tempered.
-        return float(np.clip((squares + normal) / (freedom.sum() + normal), 1, _MOST_EXCESS))
+        normal = (
+            self._objective.freedom.sum() + settings.NORMAL_FREEDOM
+        )  # The scatter is already tempered.
+        return float(
+            np.clip((squares + normal) / (freedom.sum() + normal), 1, settings.MOST_EXCESS)
+        )
 
     def allowance(self) -> np.ndarray:
         """[features, columns] what to add to the weights, for the scales' own uncertainty."""
@@ -115,7 +117,7 @@ class Laplace:
         data, noise = structure.data, structure.columns[-1]
         seen = np.full(variance.shape[1], len(data.batches), dtype=float)
         seen[noise] += data.scatter.freedom.sum()
-        variance += _OPEN_ROWS / seen * structure.surfaces.any(axis=0)
+        variance += settings.OPEN_ROWS / seen * structure.surfaces.any(axis=0)
         raised = settings.ALLOWANCE * variance / (1 + variance / 2)
         if structure.common is not None:  # More of the common noise would be more that cancels.
             raised[:, noise.start + structure.common] = raised[:, noise].min(axis=1)
@@ -152,6 +154,6 @@ class Laplace:
             signal[cells] = np.abs(weighted @ load[cells] * load[cells])
         return (
             np.array([error, variance, leverage]),
-            _Variances(state, block.weights, signal, _SIGNAL_FREEDOM * leverage),
+            _Variances(state, block.weights, signal, settings.SIGNAL_FREEDOM * leverage),
             _Variances(state, block.weights, noise, (1 - leverage) ** 2),
         )

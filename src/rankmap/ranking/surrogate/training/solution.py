@@ -22,8 +22,6 @@ from rankmap.ranking.surrogate.training.objective import Objective
 from rankmap.ranking.surrogate.training.search import descend
 from rankmap.ranking.surrogate.training.structure import Form, Hyperparameters, Structure
 
-_FIRST_DISPERSION = 1.6
-"""Until the noise has been seen, it is taken to be somewhat heavier in its tails than a normal."""
 _TOLERANCE = 0.02
 """A search ends at gains below this in log probability, and as much again for each 100 rows."""
 
@@ -37,12 +35,12 @@ class Solution:
     def of(cls, data: Data, form: Form, mode: Mode | None) -> Self:
         """At a ``mode``, or else at that of the prior."""
         if mode is None:
-            structure = Structure(data, form, [], _FIRST_DISPERSION)
-            objective = Objective(structure, np.full(2, _FIRST_DISPERSION))
+            structure = Structure(data, form, [], settings.FIRST_DISPERSION)
+            objective = Objective(structure, np.full(2, settings.FIRST_DISPERSION))
             return cls(objective, np.zeros(structure.size))
         structure = Structure(data, form, mode.splits, mode.excess)
         point = np.hstack([mode.point, *(SplitPrior(s).point(s) for s in mode.splits)])
-        if mode.guides is not None:
+        if mode.guides is not None and settings.RECENTRE:
             point = structure.recentred(point, mode.guides)
         return cls(Objective(structure, mode.dispersion), point)
 

@@ -27,10 +27,6 @@ from rankmap.ranking.surrogate.splits.split import Split, SplitPrior
 from rankmap.ranking.surrogate.training.data import Data
 from rankmap.ranking.surrogate.training.factors import Factors, Kind, modes
 
-_NOISE_SHARE = 0.7
-"""A factor's noise is thought to be about this share of its size."""
-_BROAD_SD, _DECAY_SD = 1.75, 0.7
-"""Prior sds of the log of a level that is hardly known, and of the power by which modes fade."""
 _WARPS, _STEP = (-5.0, 5.0), 1e-4
 """The range of the positions' warp, and the step of the central difference by it."""
 _RIDGE = 0.01
@@ -105,7 +101,8 @@ class Structure:
         roles, members = zip(*layout, (Role.NOISE, every), strict=True)
         widths = np.array([*map(len, members)])
         role, factor, self.columns = np.repeat(roles, widths), np.hstack(members), _slices(widths)
-        size = factors.size[factor] * np.where(role == Role.NOISE, _NOISE_SHARE, 1.0)
+        size = factors.size[factor] * np.where(role == Role.NOISE, settings.NOISE_SHARE, 1.0)
+        size *= np.where(role == Role.STATIONARY, factors.bend[factor], 1.0)
         self._mean = np.log(size) * (role != Role.SPLIT)
         self._sized = role != Role.SPLIT
         self.guides = (self._mean + np.log(data.unit))[self._sized]
@@ -220,9 +217,9 @@ def _constants(factors: Factors, role: np.ndarray, factor: np.ndarray) -> np.nda
     terms = [
         *np.diag(sd * ~noise),
         *(sd * (factor == each) for each in np.unique(factor)),
-        *(_BROAD_SD * some for some in (noise & ~own, noise & own)),
-        *(_BROAD_SD * (placed & some) for some in (noise, own & ~noise)),
-        *(_DECAY_SD * factors.order[factor] * (role == each) for each in Role),
+        *(settings.BROAD_SD * some for some in (noise & ~own, noise & own)),
+        *(settings.BROAD_SD * (placed & some) for some in (noise, own & ~noise)),
+        *(settings.DECAY_SD * factors.order[factor] * (role == each) for each in Role),
     ]
     return np.array([term for term in terms if term.any()])
 

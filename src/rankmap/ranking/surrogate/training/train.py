@@ -45,7 +45,7 @@ def train(data: Data, form: Form, jumps: Criterion | None, log: ResultLog, last:
         cut = Solution.of(data, form, last.cut).descended() if last and last.cut else whole
         best = partitioned(whole, cut, jumps)
     kernel, noise = best.model(best.laplace.allowance())
-    if best.splits:
+    if best.splits and settings.UNSEEN_SPLITS:
         groups, more = best.structure.groups, unseen(best.sample, best.splits, best.solved)
         kernel = JointKernel([*kernel.parts, *(Part(s, groups[:, [s.group]]) for s in more)])
     checks, sharing = diagnostics(best), _sharing(log, noise)
