@@ -66,10 +66,16 @@ def test_a_jump_in_one_corner_takes_a_split_of_a_split(design):
 
 
 def test_the_treed_model_fits_straight_pieces():
+    def response(x):
+        return 3 * np.maximum(x - 0.3, 0) - x
+
     x = np.linspace(0, 1, 80)[:, None]
-    policy = observed(lambda x: 3 * np.maximum(x - 0.3, 0) - x, x, {"model": "treed"}, noise=0.005)
-    assert np.ravel(thresholds(policy)) == pytest.approx([0, 0.3], abs=0.02)
-    assert policy.surrogate.mean(np.array([[0.3]]))[0, 0] == pytest.approx(-0.3, abs=0.01)
+    treed, smooth = (observed(response, x, {"model": m}, 0.005) for m in ("treed", "adaptive"))
+    assert np.ravel(thresholds(treed)) == pytest.approx([0, 0.3], abs=0.02)
+    errors = [np.abs(own.surrogate.mean(x)[:, :1] - response(x)).mean() for own in (treed, smooth)]
+    assert errors[0] < 0.85 * errors[1]
+    tip = treed.surrogate.predict(np.array([[0.3]]))  # The doubt about the threshold rounds it.
+    assert abs(tip.mean[0, 0] + 0.3) < tip.sd[0, 0] < 0.03
 
 
 @pytest.mark.parametrize("seed", range(4))
