@@ -124,10 +124,10 @@ class Study(Shown):
         self._study.check([entry.observation for entry in observed])
         for entry in results:
             assert entry.trial is not None
-            if isinstance(entry.outcome, Failure):
-                self.fail(entry.trial, entry.outcome.message)
+            if isinstance(entry.ending, Failure):
+                self.fail(entry.trial, entry.ending.message)
             elif (runs := entry.runs) is None:
-                self.tell(entry.trial, **{name: getattr(entry.outcome, name) for name in _SUMMARY})
+                self.tell(entry.trial, **{name: getattr(entry.ending, name) for name in _SUMMARY})
             else:
                 self.tell(entry.trial, runs)
         self._add(observed)
@@ -138,7 +138,7 @@ class Study(Shown):
     def _foresee(self, entry: Entry) -> str:
         """It raises now, while nothing of the table is stored."""
         try:
-            return self._study.foresee(entry.trial or 0, entry.outcome)
+            return self._study.foresee(entry.trial or 0, entry.ending)
         except InputError as error:
             raise type(error)(f"row {entry.row}: {error}") from None
 

@@ -44,7 +44,7 @@ def test_every_kind_of_record_imports_again():
     ]
     table = read("".join(write_trials(SPEC, records)))
     results, observed = table.split(TRIALS)
-    assert [(e.trial, e.x, e.outcome, e.values) for e in results + observed] == [
+    assert [(e.trial, e.x, e.ending, e.values) for e in results + observed] == [
         (1, TRIALS[1].x, Summary.of([1.234, -2]), [1.234, -2]),
         (2, TRIALS[2].x, summary, None),
         (3, TRIALS[3].x, Failure("it broke, badly"), None),

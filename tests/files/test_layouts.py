@@ -28,7 +28,7 @@ def table(data, job=(), **options):
 
 def read(*arguments, **options):
     _, entries = table(*arguments, **options).split({})
-    return [(*entry.x.values(), entry.action, entry.values or entry.outcome) for entry in entries]
+    return [(*entry.x.values(), entry.action, entry.values or entry.ending) for entry in entries]
 
 
 def long(header, row="5,{action},{value}"):

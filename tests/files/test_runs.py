@@ -187,7 +187,7 @@ def test_summaries_are_read_and_pooled(titles, spread):
     (entry,) = read_runs((HEADER.replace("value", titles) + rows).encode(), SPEC, Reading()).split(
         {}
     )[1]
-    assert (entry.outcome, entry.values) == (Summary.of([1, 4, 7, 8]), None)
+    assert (entry.ending, entry.values) == (Summary.of([1, 4, 7, 8]), None)
 
 
 @pytest.mark.parametrize(

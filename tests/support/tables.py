@@ -25,7 +25,7 @@ def table(data, job=(), **words):
 
 def read(*arguments, **words):
     _, entries = table(*arguments, **words).split({})
-    return [(*entry.x.values(), entry.action, entry.values or entry.outcome) for entry in entries]
+    return [(*entry.x.values(), entry.action, entry.values or entry.ending) for entry in entries]
 
 
 def followed(advice, which=0):

@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from rankmap.cli.terminal import note
 from rankmap.running.watching import JobStatus, Watcher
-from rankmap.service.dispatch.supervisor import Status
+from rankmap.service.dispatch.supervisor import DispatcherState
 from rankmap.views.progress import awaited, in_words, share_spent
 
 LINE_SECONDS = 10.0
@@ -31,7 +31,7 @@ def progress_bar() -> Iterator[Watcher]:
     task = bar.add_task("starting", total=None)
     next_line, said = time.monotonic(), None
 
-    def watch(job: JobStatus, dispatcher: Status) -> None:
+    def watch(job: JobStatus, dispatcher: DispatcherState) -> None:
         nonlocal next_line, said
         text = in_words(job)
         if dispatcher.state in ("starting", "down"):

@@ -92,9 +92,9 @@ class Job:
         """Report that a trial gave no values. The service hands it out again a few times."""
         self._tell(id, {"error": message})
 
-    def _tell(self, id: int, outcome: dict[str, Any]) -> None:
+    def _tell(self, id: int, ending: dict[str, Any]) -> None:
         ran = what_ran(self._asked[id]) if id in self._asked else {"id": id}
-        self._routes.json("POST", "/tell", {"results": [ran | outcome]})
+        self._routes.json("POST", "/tell", {"results": [ran | ending]})
 
     def heartbeat(self, ids: list[int]) -> list[int]:
         """Renew the leases of trials that take long, and give those that are no longer wanted."""

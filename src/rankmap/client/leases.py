@@ -49,7 +49,7 @@ class Ran:
     """What came of a trial: its values, or an error."""
 
     trial: Trial
-    outcome: list[Run] | str
+    ending: list[Run] | str
     by: dict[str, int] | None = None
     """The runs of each node that took part, where the worker stands for several."""
 
@@ -93,12 +93,12 @@ class LeaseKeeper:
             self._held.update({one.trial.id: one for one in leased})
         return new, reply
 
-    def tell(self, outcomes: Sequence[Ran]) -> list[Ran]:
+    def tell(self, endings: Sequence[Ran]) -> list[Ran]:
         """Tell values and errors, and return the values that were refused.
 
         Values that the service finds invalid are also told as their trial's error.
         """
-        entries, refused = [(ran, self._entry(ran)) for ran in outcomes], []
+        entries, refused = [(ran, self._entry(ran)) for ran in endings], []
         while entries:
             try:
                 self.job.json("POST", "/tell", {"results": [entry for _, entry in entries]})
@@ -112,10 +112,10 @@ class LeaseKeeper:
                     if "values" in entry:
                         refused.append(ran)
                     if "values" in entry and refusal.status != HTTPStatus.CONFLICT:
-                        entries.append((ran, self._entry(replace(ran, outcome=faults[index]))))
-                        outcomes = [other for other in outcomes if other is not ran]
-        for ran in outcomes:
-            if not isinstance(ran.outcome, str):
+                        entries.append((ran, self._entry(replace(ran, ending=faults[index]))))
+                        endings = [other for other in endings if other is not ran]
+        for ran in endings:
+            if not isinstance(ran.ending, str):
                 self._forget(ran.trial)
         return refused
 
@@ -142,13 +142,13 @@ class LeaseKeeper:
             return self._held.pop(trial.id).attempt if self._holds(trial) else None
 
     def _entry(self, ran: Ran) -> Json:
-        trial, outcome = ran.trial, ran.outcome
-        runs = 0 if isinstance(outcome, str) else len(outcome)
+        trial, ending = ran.trial, ran.ending
+        runs = 0 if isinstance(ending, str) else len(ending)
         entry = what_ran(trial) | {"by": {self._worker: runs} if ran.by is None else ran.by}
-        if isinstance(outcome, str):
+        if isinstance(ending, str):
             # Forgotten before it is told, since the trial may then go at once to another thread.
-            return entry | {"error": outcome, "attempt": self._forget(trial)}
-        return entry | {"values": outcome}
+            return entry | {"error": ending, "attempt": self._forget(trial)}
+        return entry | {"values": ending}
 
     def _renew(self) -> None:
         took = 0.0

@@ -97,8 +97,8 @@ def _in_form(entry: Entry, old: RunForm, new: RunForm, was: str | None, now: str
     elif values is None:
         new.require_summaries()
         return entry
-    outcome, bare = new.result(entry.x, values)
-    return replace(entry, outcome=outcome, values=None if bare is None else bare.tolist())
+    ending, bare = new.result(entry.x, values)
+    return replace(entry, ending=ending, values=None if bare is None else bare.tolist())
 
 
 def other_simulator(old: SimulatorChoice | None, new: SimulatorChoice | None) -> str | None:

@@ -20,7 +20,7 @@ class Entry:
 
     x: State
     action: str | None
-    outcome: Result | Failure
+    ending: Result | Failure
     values: list[float] | None = None
     """In the order of their runs, if they are bare numbers and more than their summary is known."""
     seed: int | None = None
@@ -72,13 +72,13 @@ class Entry:
 
     @property
     def result(self) -> Result:
-        assert not isinstance(self.outcome, Failure)
-        return self.outcome
+        assert not isinstance(self.ending, Failure)
+        return self.ending
 
     @property
     def runs(self) -> list[Any] | None:
         """As JSON, unless only their summary is known."""
-        return self.outcome.runs() if isinstance(self.outcome, Outputs) else self.values
+        return self.ending.runs() if isinstance(self.ending, Outputs) else self.values
 
     @property
     def observation(self) -> Observation:

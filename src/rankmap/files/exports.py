@@ -15,8 +15,8 @@ from rankmap.ranking.trials.outputs import UNNAMED, Outputs
 from rankmap.ranking.trials.trial import Failure, Observation, Result, Trial
 from rankmap.simulators.calls import run_seed
 
-Record = tuple[Trial | Observation, Result | Failure | None, Any]
-"""What was run, its outcome if it has one yet, and its values if they are bare and were kept."""
+ExportedRun = tuple[Trial | Observation, Result | Failure | None, Any]
+"""What was run, its ending if it has one yet, and its values if they are bare and were kept."""
 _SUMMARY = ["mean", "variance", "count"]
 
 
@@ -48,11 +48,13 @@ class _Columns:
         ]
 
 
-def write_trials(spec: Spec, records: Iterable[Record]) -> Iterator[str]:
+def write_trials(spec: Spec, records: Iterable[ExportedRun]) -> Iterator[str]:
     return write_csv(*trial_table(spec, records))
 
 
-def trial_table(spec: Spec, records: Iterable[Record]) -> tuple[list[str], Iterator[list[Any]]]:
+def trial_table(
+    spec: Spec, records: Iterable[ExportedRun]
+) -> tuple[list[str], Iterator[list[Any]]]:
     """A row for each run, and one for each summary, failure or trial still to be run.
 
     A multi-stage job's millions of runs can't be imported, so each of its trials is one row.
@@ -60,23 +62,23 @@ def trial_table(spec: Spec, records: Iterable[Record]) -> tuple[list[str], Itera
     columns = _Columns(spec)
     if spec.objective:  # The header needs the name of every outcome.
         records = list(records)
-        results = [outcome for _, outcome, _ in records]
+        results = [ending for _, ending, _ in records]
         columns = _Columns(spec, (n for r in results if isinstance(r, Outputs) for n in r.names))
     summary = _SUMMARY if columns.form.of_one_action.takes_summaries else []
 
     def rows() -> Iterator[list[Any]]:
-        for source, outcome, values in records:
+        for source, ending, values in records:
             trial = source if isinstance(source, Trial) else None
             if trial and trial.kind == "pilot":
                 continue
             end = [trial and trial.stage] if spec.stages else []
             for index, site in enumerate(columns.sites(source)):
                 start, runs = [trial and trial.id, *site, source.seed], None
-                if isinstance(outcome, Outputs):
-                    runs = or_none(outcome.under(columns.outcomes)[:, index])
+                if isinstance(ending, Outputs):
+                    runs = or_none(ending.under(columns.outcomes)[:, index])
                 elif values is not None and not spec.stages:
                     runs = [[value] for value in values]
-                for cells in _results(outcome, runs, len(columns.outcomes), summary):
+                for cells in _results(ending, runs, len(columns.outcomes), summary):
                     yield [*start, *cells, *end]
 
     return columns.header([*summary, "error", *(["stage"] if spec.stages else [])]), rows()
@@ -117,7 +119,7 @@ def write_sheet(spec: Spec, trials: Iterable[Trial]) -> Iterator[str]:
 
 
 def _results(
-    outcome: Result | Failure | None,
+    ending: Result | Failure | None,
     runs: Sequence[list[Any]] | None,
     width: int,
     summary: list[str],
@@ -125,7 +127,5 @@ def _results(
     """The cells of the outcomes, the ``summary`` and the error."""
     if runs is not None:
         return [[*run, *[None] * len(summary), None] for run in runs]
-    message = (
-        " ".join(outcome.message.split()) or "failed" if isinstance(outcome, Failure) else None
-    )
-    return [[*[None] * width, *(getattr(outcome, name, None) for name in summary), message]]
+    message = " ".join(ending.message.split()) or "failed" if isinstance(ending, Failure) else None
+    return [[*[None] * width, *(getattr(ending, name, None) for name in summary), message]]

@@ -17,7 +17,7 @@ HEADER_ROWS = 100
 _END = "\x00"
 
 Row = tuple[int, list[Any]]
-Score = Callable[[Sequence[Any]], int]
+HeaderScore = Callable[[Sequence[Any]], int]
 """How well a row names the expected columns."""
 
 
@@ -43,7 +43,7 @@ class Grid:
     """The row's number and the column of each formula that has no value."""
 
 
-def from_text(text: str, score: Score) -> Grid:
+def from_text(text: str, score: HeaderScore) -> Grid:
     """The line and the delimiter that name the most columns make the header."""
     lines = text.split("\n", 2 * HEADER_ROWS)[: 2 * HEADER_ROWS]
     top = [line[:50_000] + "\n" for line in lines]

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from rankmap.files.grids import Grid, Score
+from rankmap.files.grids import Grid, HeaderScore
 
 LEVELS = " / "
 """Between the parts of a title."""
@@ -23,7 +23,7 @@ class Heading:
     """Those of the grid that it takes up."""
 
 
-def heading_of(grid: Grid, score: Score) -> Heading:
+def heading_of(grid: Grid, score: HeaderScore) -> Heading:
     """A row next to the header belongs to it if it tells columns apart, or only heads results."""
     own = [_flattened(str(cell).strip()) for cell in grid.rows[grid.header]]
     labels = [j for j, title in enumerate(own) if title and score([title])]

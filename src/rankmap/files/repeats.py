@@ -19,7 +19,7 @@ from rankmap.ranking.trials.trial import Summary
 HELD = "the job already holds them"
 _BEYOND_CHANCE = 3
 _GROWN_FROM = 10
-Run = tuple[Any, ...]
+RunKey = tuple[Any, ...]
 """A state and an action, then a mean, a count and a variance. Several outcomes go by their sum."""
 
 
@@ -61,7 +61,7 @@ def _site(entry: Entry, names: list[str]) -> tuple[Any, ...]:
     return (*map(entry.x.get, names), entry.action)
 
 
-def _runs(entry: Entry, names: list[str]) -> Iterator[Run]:
+def _runs(entry: Entry, names: list[str]) -> Iterator[RunKey]:
     site, result = _site(entry, names), entry.result
     if isinstance(result, Outputs):
         rows = np.nan_to_num(result.values).reshape(result.count, -1).tolist()
@@ -73,9 +73,9 @@ def _runs(entry: Entry, names: list[str]) -> Iterator[Run]:
 
 def _without(
     entries: list[Entry], known: list[Entry], names: list[str]
-) -> tuple[list[Entry], list[Run]]:
+) -> tuple[list[Entry], list[RunKey]]:
     """The entries less the known runs, and those. Runs with different seeds are different runs."""
-    seeds: dict[Run, Counter[int | None]] = {}
+    seeds: dict[RunKey, Counter[int | None]] = {}
     for entry in known:
         for run in _runs(entry, names):
             seeds.setdefault(run, Counter())[entry.seed] += 1
@@ -96,10 +96,10 @@ def _without(
 
 def _only(entry: Entry, runs: list[int]) -> Entry:
     """They no longer start at the seed's first run, so they can be no partner."""
-    if isinstance(entry.outcome, Outputs):
-        return replace(entry, outcome=entry.outcome.take(runs), seed=None)
+    if isinstance(entry.ending, Outputs):
+        return replace(entry, ending=entry.ending.take(runs), seed=None)
     values = np.take(entry.values or [], runs).tolist()
-    return replace(entry, outcome=Summary.of(values), values=values, seed=None)
+    return replace(entry, ending=Summary.of(values), values=values, seed=None)
 
 
 def _spend(stock: Counter[int | None], seed: int | None) -> bool:
@@ -113,7 +113,7 @@ def _spend(stock: Counter[int | None], seed: int | None) -> bool:
 
 
 def _beyond_chance(
-    entries: list[Entry], known: list[Entry], repeated: list[Run], names: list[str], whole: bool
+    entries: list[Entry], known: list[Entry], repeated: list[RunKey], names: list[str], whole: bool
 ) -> bool:
     """Whether this is an earlier table again, or that table grown, or shares too many values."""
     new = [run for entry in entries for run in _runs(entry, names)]
@@ -129,7 +129,7 @@ def _beyond_chance(
     return _more_than_ties_explain(repeated, new, [run for runs in old for run in runs])
 
 
-def _more_than_ties_explain(repeated: list[Run], new: list[Run], old: list[Run]) -> bool:
+def _more_than_ties_explain(repeated: list[RunKey], new: list[RunKey], old: list[RunKey]) -> bool:
     """Whether more runs are equal than the ties within each of the two sets would explain."""
     values = {run[1] for run in repeated}
     if len(values) < max(_BEYOND_CHANCE, len(repeated) / 2):

@@ -104,7 +104,7 @@ class RunTable:
         group = groups_of(keys)
         results, sizes = results[np.argsort(group, kind="stable")], np.bincount(group)
         starts = np.cumsum(sizes) - sizes
-        outcomes: list[Any] = [None] * len(sizes)
+        endings: list[Any] = [None] * len(sizes)
         values: list[Any] = [None] * len(sizes)
         plain = np.logical_and.reduceat(results["raw"], starts) & (not (calls or self._form.needed))
         for size in np.unique(sizes[plain]).tolist():  # Groups of one size make one matrix.
@@ -113,17 +113,17 @@ class RunTable:
             for g, summary, row in zip(
                 chosen.tolist(), _summaries(runs), runs.tolist(), strict=True
             ):
-                outcomes[g], values[g] = summary, row
+                endings[g], values[g] = summary, row
         for g in np.flatnonzero(~plain).tolist():
             own = results[starts[g] : starts[g] + sizes[g]]
-            outcomes[g], values[g] = (self._of_calls(own), None) if calls else self._pooled(own)
+            endings[g], values[g] = (self._of_calls(own), None) if calls else self._pooled(own)
         first, names = results[starts], self.spec.action_names
         return list(
             map(
                 Entry,
                 space.states(self._x[first["row"]]),
                 [None if calls else names[index] for index in first["action"].tolist()],
-                outcomes,
+                endings,
                 values,
                 [None if seed == _NONE else seed for seed in first["seed"].tolist()],
                 [None if number == _NONE else number for number in first["trial"].tolist()],
@@ -132,7 +132,7 @@ class RunTable:
         )
 
     def _pooled(self, results: np.ndarray) -> tuple[Result | Failure, list[float] | None]:
-        """One outcome for results of several kinds, with its values if it has no other runs."""
+        """One ending for results of several kinds, with its values if it has no other runs."""
         if (
             self._form.needed
             and results["raw"].any()

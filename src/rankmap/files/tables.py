@@ -103,7 +103,7 @@ class Table:
 
 
 def read_table(
-    data: bytes, score: grids.Score, needed: int, names: Collection[str], reading: Reading
+    data: bytes, score: grids.HeaderScore, needed: int, names: Collection[str], reading: Reading
 ) -> Table:
     """The table whose header has the best ``score``, which for a whole one is ``needed``.
 
@@ -151,7 +151,7 @@ def read_table(
 
 
 def _grid(
-    data: bytes, score: grids.Score, needed: int, names: Collection[str], reading: Reading
+    data: bytes, score: grids.HeaderScore, needed: int, names: Collection[str], reading: Reading
 ) -> grids.Grid:
     (held, sheet), text = formats.opened(data, reading.sheet), ""
     if held.startswith(formats.ZIP):

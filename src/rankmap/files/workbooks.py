@@ -14,8 +14,8 @@ from rankmap.files.grids import (
     MAX_COLUMNS,
     MAX_ROWS,
     Grid,
+    HeaderScore,
     Merge,
-    Score,
     check_row_limit,
 )
 from rankmap.files.headings import LEVELS, heading_of
@@ -34,7 +34,7 @@ _FORMULA = re.compile(
 
 
 @damage_as("an xlsx workbook")
-def from_workbook(data: bytes, score: Score, needed: int, name: str | None) -> Grid:
+def from_workbook(data: bytes, score: HeaderScore, needed: int, name: str | None) -> Grid:
     """The sheet called ``name``, or else the one whose header scores ``needed`` or more."""
     # zipfile stops at each member's declared size, so the declared sizes are a true bound.
     archive = zipfile.ZipFile(io.BytesIO(data))
@@ -79,7 +79,7 @@ def _transitional(archive: zipfile.ZipFile) -> bytes:
     return buffer.getvalue()
 
 
-def _grid(sheet: Any, score: Score, last: int | None) -> Grid:
+def _grid(sheet: Any, score: HeaderScore, last: int | None) -> Grid:
     sheet.reset_dimensions()  # Some programs declare a wrong size.
     found, size = {}, 0
     for number, cells in enumerate(sheet.iter_rows(max_row=last), start=1):

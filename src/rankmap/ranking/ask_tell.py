@@ -10,12 +10,12 @@ from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Budget, Spec
 from rankmap.ranking.trials.ledger import Ledger
 from rankmap.ranking.trials.progress import Progress
-from rankmap.ranking.trials.trial import EVERY, Observation, Outcome, Trial
+from rankmap.ranking.trials.trial import EVERY, Ending, Observation, Trial
 
 CHECKPOINT_VERSION = 3
 
-Event = tuple[int, Outcome] | list[Observation]
-"""A trial's id with its outcome, or some observations."""
+Event = tuple[int, Ending] | list[Observation]
+"""A trial's id with its ending, or some observations."""
 
 P = TypeVar("P")
 
@@ -41,8 +41,8 @@ class AskTell(ABC, Generic[P]):
         """Up to ``count`` new trials."""
 
     @abstractmethod
-    def record(self, trial_id: int, outcome: Outcome) -> None:
-        """Take in an outcome that ``lifecycle`` has allowed."""
+    def record(self, trial_id: int, ending: Ending) -> None:
+        """Take in an ending that ``lifecycle`` has allowed."""
 
     @abstractmethod
     def check(self, observations: list[Observation]) -> object:
@@ -106,7 +106,7 @@ class AskTell(ABC, Generic[P]):
 
     @property
     def pending(self) -> list[Trial]:
-        """The trials that have been asked for and have no outcome."""
+        """The trials that have been asked for and have no ending."""
         return list(self._ledger.pending.values())
 
     @property

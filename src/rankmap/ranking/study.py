@@ -25,9 +25,9 @@ from rankmap.ranking.trials.account import Account
 from rankmap.ranking.trials.forms import RunForm
 from rankmap.ranking.trials.progress import CHECKING, FROM_IMPORTS, REASONS, Progress
 from rankmap.ranking.trials.trial import (
+    Ending,
     Failure,
     Observation,
-    Outcome,
     Result,
     Summary,
     Trial,
@@ -110,11 +110,11 @@ class Study(AskTell[Estimate]):
                 self.observe_all([Observation(trial.x, trial.action, result, trial.seed)])
                 self._ledger.late[trial_id] = result
 
-    def foresee(self, trial_id: int, outcome: Result | Failure) -> str:
+    def foresee(self, trial_id: int, ending: Result | Failure) -> str:
         """What telling it would do, in a receipt's words. It raises what telling would."""
-        if isinstance(outcome, Failure):
+        if isinstance(ending, Failure):
             return "ignored" if self._ledger.result(trial_id) else "failed"
-        return "duplicate" if self._ledger.judge(trial_id, outcome) == "duplicate" else "stored"
+        return "duplicate" if self._ledger.judge(trial_id, ending) == "duplicate" else "stored"
 
     def fail(self, trial_id: int, message: str = "") -> None:
         if self._ledger.trial(trial_id).id in self._ledger.pending:
@@ -167,21 +167,21 @@ class Study(AskTell[Estimate]):
     def revision(self) -> int:
         return self._revision + self._planner.revision
 
-    def record(self, trial_id: int, outcome: Outcome) -> None:
+    def record(self, trial_id: int, ending: Ending) -> None:
         had_failed = trial_id in self._ledger.failures
-        self._ledger.record(trial_id, outcome)
+        self._ledger.record(trial_id, ending)
         trial = self._ledger.trials[trial_id]
         if trial.kind == "check":
-            self._held_back += [trial] * isinstance(outcome, Result)
+            self._held_back += [trial] * isinstance(ending, Result)
             return
         self._final = None
         proposal = self._proposals.pop(trial_id, None) or self._proposal(trial)
-        if isinstance(outcome, Result):
+        if isinstance(ending, Result):
             self._learn_from_old_checks()
-            self._believe(proposal.x, trial.action, outcome, trial.seed)
+            self._believe(proposal.x, trial.action, ending, trial.seed)
         if had_failed:
             self._locate_failures()
-        elif isinstance(outcome, Failure) and trial_id > self._forgiven:
+        elif isinstance(ending, Failure) and trial_id > self._forgiven:
             failed = self._beliefs.failed
             for action in self._actions_of(trial):
                 failed[action] = np.vstack([failed[action], proposal.x])

@@ -22,7 +22,7 @@ from rankmap.running.plans import Choices, Simulator
 from rankmap.running.results import noted, write_results
 from rankmap.running.simulation import LocalSimulation
 from rankmap.running.watching import JobFailedError, JobStatus, Watcher
-from rankmap.service.dispatch.supervisor import Status
+from rankmap.service.dispatch.supervisor import DispatcherState
 from rankmap.service.loop.pool import Pool
 from rankmap.service.server import Settings, running
 from rankmap.simulators.errors import is_hopeless
@@ -113,7 +113,10 @@ class Driver:
             while True:
                 self.folder.require_in_place()
                 idle = worker is None or worker.ended.is_set()
-                status, ray = job.status(), Status(**service.send("GET", "/status")["dispatcher"])
+                status, ray = (
+                    job.status(),
+                    DispatcherState(**service.send("GET", "/status")["dispatcher"]),
+                )
                 self.watch(status, ray)
                 if status["state"] in ENDED:
                     return

@@ -24,7 +24,7 @@ _RECORD = "rankmap.json"
 _COMPANIONS = (*databases.JOURNALS, "-shm")
 
 
-class Mix(BaseModel):
+class SimulatorMix(BaseModel):
     """So many of a job's runs were made before these changes to its simulator."""
 
     runs: int
@@ -37,7 +37,7 @@ class Mix(BaseModel):
         )
 
 
-class Record(BaseModel):
+class FolderRecord(BaseModel):
     """What the database doesn't know of its job: that it is the folder's, and what runs it."""
 
     version: Literal[2] = 2
@@ -48,7 +48,7 @@ class Record(BaseModel):
     """Version 1 had one digest. None until a simulator has been run here."""
     inherited: int = 0
     """The imported runs that an earlier folder's simulator made."""
-    mixed: list[Mix] = []
+    mixed: list[SimulatorMix] = []
     warning: str | None = None
     """What a worker said of the simulator's randomness."""
 
@@ -63,20 +63,22 @@ class JobFolder:
         self.database = self.path / databases.NAME
         self._record = self.path / _RECORD
 
-    def record(self) -> Record | None:
+    def record(self) -> FolderRecord | None:
         if not self._record.exists():
             return None
         try:
             stored = json.loads(self._record.read_bytes())
             if stored["version"] == 1:
-                return Record(params=stored["job"]["simulator"]["params"], code=stored["code"])
-            return Record.model_validate(stored)
+                return FolderRecord(
+                    params=stored["job"]["simulator"]["params"], code=stored["code"]
+                )
+            return FolderRecord.model_validate(stored)
         except (ValueError, KeyError, TypeError):
             raise InputError(
                 f"{self._record} is damaged, or from a newer rankmap. Use another output folder."
             ) from None
 
-    def remember(self, record: Record) -> None:
+    def remember(self, record: FolderRecord) -> None:
         self.write(_RECORD, record.model_dump_json(indent=2) + "\n")
 
     def write(self, name: str, text: str) -> None:

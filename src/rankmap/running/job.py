@@ -16,7 +16,7 @@ from rankmap.running.plans import Choices, FolderPlan, Simulator, plan_run
 from rankmap.running.simulation import LocalSimulation
 from rankmap.running.watching import JobFailedError, Watcher
 from rankmap.service.dispatch.environment import head_of
-from rankmap.service.dispatch.supervisor import Status
+from rankmap.service.dispatch.supervisor import DispatcherState
 from rankmap.service.loop.pool import Pool
 from rankmap.simulators.definition import Definition
 from rankmap.simulators.errors import MOST_NONES
@@ -49,7 +49,7 @@ def run_job(
     simulator = Simulator(definition, fingerprint(definition, function))
     plan = plan_run(folder, spec, simulator, choices)
     if choices.source is None and (summary := _finished(folder, spec, plan)):
-        watch(summary, Status())
+        watch(summary, DispatcherState())
         return summary
     if folder.read_only:
         raise InputError(

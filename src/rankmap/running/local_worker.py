@@ -8,7 +8,7 @@ from rankmap.client.leases import LeaseKeeper, Ran
 from rankmap.client.transport import Routes
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.trials.trial import Trial
-from rankmap.running.simulation import LocalSimulation, Outcome
+from rankmap.running.simulation import LocalSimulation, RunsOrError
 from rankmap.service.dispatch.supervisor import LEASE_SECONDS, WORKER
 from rankmap.simulators.tasks import Tasks
 
@@ -71,7 +71,7 @@ class LocalWorker:
             self.asked.set()
             self.ended.set()
 
-    def _start(self, trial: Trial) -> Future[Outcome]:
+    def _start(self, trial: Trial) -> Future[RunsOrError]:
         task = self._tasks.whole(trial)
         if task.plan is not self._plan:
             self._plan, self._told_of_plan = task.plan, 0
@@ -81,7 +81,7 @@ class LocalWorker:
         quick = TELL_SECONDS * self._told / (self._simulation.seconds + 1e-9)
         return max(1, int(min(quick, 4 + BATCH_SHARE * self._told_of_plan, LARGEST_BATCH)))
 
-    def _finish(self, running: dict[Future[Outcome], Trial]) -> None:
+    def _finish(self, running: dict[Future[RunsOrError], Trial]) -> None:
         while running:
             self.asked.set()
             wait(running, TELL_SECONDS)

@@ -9,7 +9,7 @@ from rankmap.files.databases import StoredJob
 from rankmap.files.entries import Entry, count_runs
 from rankmap.files.repeats import screened
 from rankmap.ranking.problem.spec import Spec
-from rankmap.running.folder import JobFolder, Mix
+from rankmap.running.folder import JobFolder, SimulatorMix
 from rankmap.running.plans import Choices, FolderPlan, Simulator, plan_run, provenance
 from rankmap.service.jobs import lifecycle, observations, results
 from rankmap.service.jobs.imports import held_runs
@@ -34,7 +34,7 @@ def open_job(folder: JobFolder, spec: Spec, simulator: Simulator, choices: Choic
         if runs := count_runs(entries):
             record.inherited += runs if earlier.code else 0
             record.mixed += [mix for mix in earlier.mixed if mix not in record.mixed]
-            record.mixed += [Mix(runs=runs, changes=edits)] if edits else []
+            record.mixed += [SimulatorMix(runs=runs, changes=edits)] if edits else []
             folder.remember(record)
             add_runs(database, job_id, [], entries)
     for remark in (f"Carried over {runs:,} run(s), at no cost to the budget", *receipt.remarks()):

@@ -20,7 +20,7 @@ from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.spec import Spec, simulated_part
 from rankmap.ranking.stages.importing import takes_imports
 from rankmap.running.changes import changes, spec_changes
-from rankmap.running.folder import RESULTS, JobFolder, Mix, Record
+from rankmap.running.folder import RESULTS, FolderRecord, JobFolder, SimulatorMix
 from rankmap.simulators import fingerprints
 from rankmap.simulators.definition import Definition
 
@@ -56,13 +56,13 @@ class Simulator:
     definition: Definition
     code: fingerprints.Fingerprint
 
-    def edits(self, record: Record) -> list[str]:
+    def edits(self, record: FolderRecord) -> list[str]:
         """How its code differs from that which made a folder's runs."""
         if isinstance(record.code, str):
             return [] if record.code == fingerprints.first_digest(self.definition) else ["its code"]
         return fingerprints.changes(record.code, self.code) if record.code else []
 
-    def new_params(self, record: Record) -> list[str]:
+    def new_params(self, record: FolderRecord) -> list[str]:
         before = self.definition.params if record.params is None else record.params
         return changes(before, self.definition.params, "simulator.params")
 
@@ -71,7 +71,7 @@ class Simulator:
 class FolderPlan:
     """A folder's job: the one that goes on, or else what a new one replaces and inherits."""
 
-    record: Record
+    record: FolderRecord
     resumed: StoredJob | None = None
     replaced: StoredJob | None = None
     inherited: list[Entry] = field(default_factory=list)
@@ -88,7 +88,7 @@ def plan_run(folder: JobFolder, spec: Spec, simulator: Simulator, choices: Choic
     if made and (edits := simulator.new_params(record) + simulator.edits(record)):
         if not choices.keep_runs:
             raise _edited(folder, made, edits, choices)
-        record.mixed.append(Mix(runs=made, changes=edits))
+        record.mixed.append(SimulatorMix(runs=made, changes=edits))
     record.params, record.code = simulator.definition.params, simulator.code
     if choices.source is None:
         sources.require_no_table_options(choices.reading)
@@ -101,8 +101,8 @@ def plan_job(
     """Refuse a job that differs from the folder's, unless no run would be the worse for it."""
     job = folder.job()
     if job is None or choices.fresh or not (job.runs or job.observed_runs):
-        return FolderPlan(Record(), replaced=job)
-    record = folder.record() or Record()
+        return FolderPlan(FolderRecord(), replaced=job)
+    record = folder.record() or FolderRecord()
     if not (differences := spec_changes(job.spec, spec, ignoring)):
         return FolderPlan(record, resumed=job)
     if _can_answer(folder, job, spec, ignoring):
@@ -125,14 +125,16 @@ def _can_answer(folder: JobFolder, job: StoredJob, spec: Spec, ignoring: Collect
     return not carried(held, job.spec, spec, keep_runs=True)[1].left
 
 
-def provenance(source: Any, simulator: Simulator, keep_runs: bool) -> tuple[Record, list[str]]:
+def provenance(
+    source: Any, simulator: Simulator, keep_runs: bool
+) -> tuple[FolderRecord, list[str]]:
     """The record of a source that is a folder, and how the simulator has changed since.
 
     A new action usually needs an edit, so asking for the earlier runs is enough to keep them.
     Other params make another system, and need ``keep_runs``.
     """
     database = sources.database_of(source)
-    record = (JobFolder(database.parent).record() if database else None) or Record()
+    record = (JobFolder(database.parent).record() if database else None) or FolderRecord()
     if (params := simulator.new_params(record)) and not keep_runs:
         raise refusal_to_mix("; ".join(params))
     return record, params + simulator.edits(record)

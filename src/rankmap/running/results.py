@@ -8,7 +8,7 @@ from typing import Any
 from rankmap.files.tables import write_csv
 from rankmap.policy import Policy, StagedPolicy, with_notes
 from rankmap.running.drawing import Pictures
-from rankmap.running.folder import JobFolder, Record
+from rankmap.running.folder import FolderRecord, JobFolder
 from rankmap.views.facts import facts
 from rankmap.views.report import report_page
 
@@ -18,7 +18,7 @@ FORMAT = 1
 
 def noted(policy: Policy | StagedPolicy, folder: JobFolder) -> Policy | StagedPolicy:
     """The policy, with the warnings about its runs that only the folder knows of."""
-    record = folder.record() or Record()
+    record = folder.record() or FolderRecord()
     notes = (*map(str, record.mixed), *filter(None, [record.warning]))
     return with_notes(policy, notes) if notes else policy
 
@@ -41,7 +41,7 @@ def write_results(
         "runs_by_action": policy.runs_by_action,
         **facts(policy),
         **progress,
-        "mixed": [mix.model_dump() for mix in (folder.record() or Record()).mixed],
+        "mixed": [mix.model_dump() for mix in (folder.record() or FolderRecord()).mixed],
     }
     folder.write("map.csv", "".join(write_csv(*policy.map().table())))
     folder.write("report.html", report_page(policy, lambda: pictures().of_report))

@@ -20,7 +20,7 @@ from rankmap.simulators.tasks import Task, Tasks
 TRY_SECONDS = 0.5
 """How long the start of the service waits for the first trials, which then go on beside it."""
 
-Outcome = list[Run] | str
+RunsOrError = list[Run] | str
 """A trial's values, or its error."""
 
 
@@ -36,7 +36,7 @@ class LocalSimulation:
         self._queue = ThreadPoolExecutor(1, "simulation")
         self._loaded = self._queue.submit(self._runner.check)
         self._unfinished: list[Future[Any]] = [self._loaded]
-        self._tried: tuple[Trial, Future[Outcome]] | None = None
+        self._tried: tuple[Trial, Future[RunsOrError]] | None = None
         self._seconds = 0.0
         self._since: float | None = None
 
@@ -53,16 +53,16 @@ class LocalSimulation:
         deadline = time.monotonic() + TRY_SECONDS
         for trial in trials:
             running = self.start(tasks.whole(trial))
-            outcome = running.result() if wait([running], deadline - time.monotonic()).done else []
-            if not (isinstance(outcome, str) and is_mistake(outcome)):
+            ending = running.result() if wait([running], deadline - time.monotonic()).done else []
+            if not (isinstance(ending, str) and is_mistake(ending)):
                 self._tried = trial, running
                 return []
-            failed.append((trial, Failure(outcome)))
-            if is_hopeless(outcome, len(failed)):
+            failed.append((trial, Failure(ending)))
+            if is_hopeless(ending, len(failed)):
                 return failed
         return []
 
-    def start(self, task: Task) -> Future[Outcome]:
+    def start(self, task: Task) -> Future[RunsOrError]:
         if self._tried and self._tried[0] == task.trial:
             (_, running), self._tried = self._tried, None
             return running
@@ -96,7 +96,7 @@ class LocalSimulation:
         self.stop()
         self._files.close()
 
-    def _run(self, task: Task) -> Outcome:
+    def _run(self, task: Task) -> RunsOrError:
         self._since = time.monotonic()
         try:
             return self._runner.run(task)

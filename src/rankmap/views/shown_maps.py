@@ -9,11 +9,11 @@ from rankmap.views import maps
 from rankmap.views.display import Shown, picture
 from rankmap.views.frames import frame
 from rankmap.views.maps import staged
-from rankmap.views.maps.grid import Grid
+from rankmap.views.maps.grid import Slice
 from rankmap.views.wording import counted
 
 
-def _page(policy: Estimate | StagedEstimate, grid: Grid) -> list[str]:
+def _page(policy: Estimate | StagedEstimate, grid: Slice) -> list[str]:
     from rankmap.views.figures import render  # Matplotlib is slow to import
 
     return [picture(render(policy, **grid.request), "Map of the best action")]
@@ -36,7 +36,7 @@ class Map(maps.Map, Shown):
 class StagedMap(Shown):
     """Every stage on the same grid."""
 
-    def __init__(self, policy: StagedEstimate, grid: Grid) -> None:
+    def __init__(self, policy: StagedEstimate, grid: Slice) -> None:
         self._policy, self._grid = policy, grid
         self.stages = {number: Map(stage, grid) for number, stage in policy.solved.items()}
 

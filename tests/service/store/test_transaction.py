@@ -64,8 +64,8 @@ def test_everything_is_read_back_exactly_after_reopening(database, location, job
         assert store.trials(job.id) == [done, failed]
         assert list(observed_records(reopened, job.id)) == [(imported, imported.result, None)]
         assert store.get(job.id, "policy") == Document(job.id, "policy", bytes(range(256)), 3)
-        outcomes = store.outcomes(job, since=0)
-        assert store.outcomes(job, since=1) == {3: (2, Failure(TEXT))}
+        outcomes = store.endings(job, since=0)
+        assert store.endings(job, since=1) == {3: (2, Failure(TEXT))}
         assert list(store.issued(job.id)[0].x) == ["z", TEXT]
     reopened.close()
     assert outcomes[1] == (1, Summary(3, 1 / 3, 1e300))

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from rankmap.ranking.acquisition import checks, integrated, pointwise
+from rankmap.ranking.acquisition import integrated, pointwise, probes
 from rankmap.ranking.acquisition.request import Proposal, Request
 from rankmap.ranking.acquisition.scores import SCORES
 from rankmap.ranking.acquisition.space_filling import Opening, uniform
-from rankmap.ranking.trials.checklist import Entry, entry
+from rankmap.ranking.trials.checklist import Item, entry
 
 _BATCH, _LARGEST_BATCH = 64, 256
 """Trials chosen from one set of candidates: more where they are a sixth of those out, since each
@@ -81,7 +81,7 @@ class Planner:
                 for action in request.beliefs.simulated
             ]
         if name == "integrated-gap-sur":
-            random += checks.due(request, count)
+            random += probes.due(request, count)
         if len(random) >= count:
             return random
         rule = pointwise if name in SCORES else integrated
@@ -129,7 +129,7 @@ def _without_repeats(request: Request, proposals: list[Proposal]) -> list[Propos
     beliefs, out, kept = request.beliefs, {entry(p.x, p.action) for p in request.awaited}, []
     assert beliefs.checklist is not None
     for proposal in proposals:
-        own: Entry | None = entry(proposal.x, proposal.action)
+        own: Item | None = entry(proposal.x, proposal.action)
         if own in out or own in beliefs.checklist.done:
             own = beliefs.untried(out)
         if own is not None:

@@ -15,7 +15,7 @@ from rankmap.ranking.errors import InputError
 
 Excess = Callable[[np.ndarray], np.ndarray]
 """[n] how far points [n, d] lie outside the region: 0 or less for those inside."""
-Design = Callable[[int], np.ndarray]
+Sampler = Callable[[int], np.ndarray]
 """At least so many evenly spread points of the unit cube."""
 
 NO_STATE = "constraints: no state was found that meets them all. Loosen them, or check their signs"
@@ -74,7 +74,7 @@ class Region:
         elif found < _PILOT:
             self._spare = 1.25 * _PILOT / found
 
-    def draw(self, size: int, design: Design, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, size: int, design: Sampler, rng: np.random.Generator) -> np.ndarray:
         """[size, d] uniform points of the region."""
         if self._pool is not None:
             start = self._pool[np.resize(rng.permutation(_PILOT), size)]

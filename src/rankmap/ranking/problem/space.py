@@ -17,7 +17,7 @@ import numpy as np
 
 from rankmap.ranking.errors import InputError, suggestion
 from rankmap.ranking.problem.points import columns_of, count_of
-from rankmap.ranking.problem.region import NO_STATE, Corner, Design, Region
+from rankmap.ranking.problem.region import NO_STATE, Corner, Region, Sampler
 from rankmap.ranking.problem.schema import State
 from rankmap.ranking.problem.spec import Input, Spec, simulated_part
 
@@ -173,7 +173,7 @@ class Space:
         """[size, d] feasible states, from a Latin hypercube."""
         return self.spread(size, lambda draws: latin_hypercube(draws, self.dimension, rng), rng)
 
-    def spread(self, size: int, design: Design, rng: np.random.Generator) -> np.ndarray:
+    def spread(self, size: int, design: Sampler, rng: np.random.Generator) -> np.ndarray:
         """[size, d] uniform feasible states, from a design on the unit cube."""
         u = self._region.draw(size, design, rng) if self._constraints else design(size)[:size]
         return self.from_unit(u)

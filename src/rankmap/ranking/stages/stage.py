@@ -8,7 +8,7 @@ from rankmap.ranking.ask_tell import Event
 from rankmap.ranking.problem.spec import Budget, Spec
 from rankmap.ranking.study import Study
 from rankmap.ranking.trials.ledger import Ledger
-from rankmap.ranking.trials.trial import Observation, Outcome, Summary, Trial
+from rankmap.ranking.trials.trial import Ending, Observation, Summary, Trial
 
 
 class Stage:
@@ -28,10 +28,10 @@ class Stage:
             spec, clock=lambda: opened if self._untried else clock(), for_old_workers=True
         )
 
-    def record(self, trial: Trial, outcome: Outcome) -> None:
+    def record(self, trial: Trial, ending: Ending) -> None:
         if trial.id >= self._since:
-            self.study.record(self._own(trial.id), outcome)
-            if isinstance(outcome, Summary):
+            self.study.record(self._own(trial.id), ending)
+            if isinstance(ending, Summary):
                 self._untried.discard(trial.action)
 
     def extend(self, share: Budget) -> None:
@@ -63,10 +63,10 @@ class Stage:
         told = [trial for trial in trials if trial.id in ledger.results]
         self._untried -= {trial.action for trial in told}
         own = [trial for trial in trials if trial.id >= self._since]
-        outcomes: dict[int, Outcome] = {**ledger.failures, **ledger.results}
+        endings: dict[int, Ending] = {**ledger.failures, **ledger.results}
         events: list[Event] = [
             [Observation(t.x, t.action, ledger.results[t.id]) for t in told if t.id < self._since],
-            *((self._own(trial.id), outcomes[trial.id]) for trial in own if trial.id in outcomes),
+            *((self._own(trial.id), endings[trial.id]) for trial in own if trial.id in endings),
         ]
         self.study.restore(
             [replace(trial, id=self._own(trial.id), stage=None) for trial in own],

@@ -20,7 +20,7 @@ from rankmap.ranking.stages.pilot import path_size, pilot_weight
 from rankmap.ranking.stages.quota import Quota
 from rankmap.ranking.stages.stage import Stage
 from rankmap.ranking.trials.progress import REASONS, Progress
-from rankmap.ranking.trials.trial import Observation, Outcome, Summary, Trial, trial_seed
+from rankmap.ranking.trials.trial import Ending, Observation, Summary, Trial, trial_seed
 
 
 class StagedStudy(AskTell[StagedEstimate]):
@@ -70,13 +70,13 @@ class StagedStudy(AskTell[StagedEstimate]):
             self._close(stage)
         return self._ask_paths(self._valuation, count)
 
-    def record(self, trial_id: int, outcome: Outcome) -> None:
-        self._ledger.record(trial_id, outcome)
+    def record(self, trial_id: int, ending: Ending) -> None:
+        self._ledger.record(trial_id, ending)
         trial = self._ledger.trials[trial_id]
         if trial.kind == "run":
-            self._runs[trial.stage] += outcome.count if isinstance(outcome, Summary) else 0
+            self._runs[trial.stage] += ending.count if isinstance(ending, Summary) else 0
             if self._stage:
-                self._stage.record(trial, outcome)
+                self._stage.record(trial, ending)
 
     def check(self, observations: list[Observation]) -> NoReturn:
         raise importing.refusal()

@@ -11,19 +11,19 @@ from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.problem.weight import reference
 
-Entry = tuple[tuple[float, ...], int]
+Item = tuple[tuple[float, ...], int]
 """A state and an action."""
 _MOST_STATES = 4096
 
 
-def entry(x: np.ndarray, action: int) -> Entry:
+def entry(x: np.ndarray, action: int) -> Item:
     return tuple(x.tolist()), action
 
 
 class Checklist:
     def __init__(self, x: np.ndarray, actions: list[int]) -> None:
         self._open = dict.fromkeys(entry(state, action) for state in x for action in actions)
-        self.done: set[Entry] = set()
+        self.done: set[Item] = set()
 
     @classmethod
     def of(cls, spec: Spec, space: Space) -> Self | None:
@@ -45,11 +45,11 @@ class Checklist:
         x = np.array(list(product(*levels)))
         return cls(np.random.default_rng(spec.seed).permutation(x[space.feasible(x)]), actions)
 
-    def tick(self, made: Entry) -> None:
+    def tick(self, made: Item) -> None:
         self._open.pop(made, None)
         self.done.add(made)
 
-    def next(self, but: Iterable[Entry] = ()) -> Entry | None:
+    def next(self, but: Iterable[Item] = ()) -> Item | None:
         """One that has not been run, if any is left."""
         taken = set(but)
         return next((left for left in self._open if left not in taken), None)

@@ -1,10 +1,10 @@
-"""A study's trials and their outcomes, in memory."""
+"""A study's trials and their endings, in memory."""
 
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.trials import lifecycle
 from rankmap.ranking.trials.account import Account, charge
-from rankmap.ranking.trials.trial import Failure, Outcome, Result, Trial
+from rankmap.ranking.trials.trial import Ending, Failure, Result, Trial
 
 
 class Ledger:
@@ -50,15 +50,15 @@ class Ledger:
         trial, earlier = self.trial(trial_id), self.result(trial_id)
         return lifecycle.judge(trial, self.state(trial_id), result, earlier, lambda: self.account)
 
-    def record(self, trial_id: int, outcome: Outcome) -> None:
-        """Enter an outcome that the rules have allowed."""
+    def record(self, trial_id: int, ending: Ending) -> None:
+        """Enter an ending that the rules have allowed."""
         trial = self.trial(trial_id)
         if self.pending.pop(trial_id, None):
             self.account.release(trial)
         self.failures.pop(trial_id, None)
-        if isinstance(outcome, Failure):
-            self.failures[trial_id] = outcome
-        elif isinstance(outcome, Result):
-            self.results[trial_id] = outcome
-            self.account.told.update(charge(trial, outcome.count))
+        if isinstance(ending, Failure):
+            self.failures[trial_id] = ending
+        elif isinstance(ending, Result):
+            self.results[trial_id] = ending
+            self.account.told.update(charge(trial, ending.count))
             self.last_success = max(self.last_success, trial_id)

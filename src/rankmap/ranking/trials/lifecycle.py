@@ -1,10 +1,10 @@
-"""A trial's life: the rules that decide its outcome and its charge, in memory and in the store.
+"""A trial's life: the rules that decide its ending and its charge, in memory and in the store.
 
     proposed ─ queued ⇄ leased ─┬─ done        charged for the runs that were told
                                 ├─ failed      free
                                 └─ withdrawn   free: the budget was cut, or its failure retracted
 
-A trial reserves its share of the budget until it has an outcome. A study in memory has no queue:
+A trial reserves its share of the budget until it has an ending. A study in memory has no queue:
 its trials are leased as they are proposed.
 """
 

@@ -136,11 +136,11 @@ class Failure:
 
 @dataclass(frozen=True)
 class Withdrawal:
-    """The outcome of a trial that the budget no longer pays for, or whose failure is retracted."""
+    """The ending of a trial that the budget no longer pays for, or whose failure is retracted."""
 
 
 Result = Summary | Outputs
-Outcome = Result | Failure | Withdrawal
+Ending = Result | Failure | Withdrawal
 
 
 @dataclass(frozen=True)

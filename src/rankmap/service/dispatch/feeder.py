@@ -154,32 +154,32 @@ class Feeder:
         return tasks
 
     def _tell(self) -> None:
-        outcomes: list[Ran] = []
+        endings: list[Ran] = []
         lost, runs = [], 0
         for one in list(self._running.values()):
             if not (parts := one.finished_parts()):
                 continue
             runs += one.trial.replicates
-            if outcomes and runs > MOST_VALUES_TOLD:
+            if endings and runs > MOST_VALUES_TOLD:
                 self._changed.set()
                 break
             if any(part.lost for part in parts):
                 lost.append(one.trial)
             else:
-                outcomes.append(_joined(one.trial, parts))
+                endings.append(_joined(one.trial, parts))
                 self._note_times(one.trial.action, parts)
             self._drop(one.trial)
         self._drop_unwanted()
         if lost:
             self._leases.release(lost, lost=True)
-        for refused in self._leases.tell(outcomes):
+        for refused in self._leases.tell(endings):
             self._observe(refused)
 
     def _observe(self, ran: Ran) -> None:
         """Keep refused runs as observations, unless the job takes none."""
         seen = {"x": ran.trial.x, "action": ran.trial.action, "seed": ran.trial.seed}
         with contextlib.suppress(ServiceError):
-            body = {"observations": [seen | {"values": ran.outcome}]}
+            body = {"observations": [seen | {"values": ran.ending}]}
             self._leases.job.json("POST", "/observations", body)
 
     def _note_times(self, action: str | None, parts: list[TaskResult]) -> None:

@@ -33,7 +33,7 @@ _RAY_MARKERS = (b":task_name:", b":job_id:")
 
 
 @dataclass(frozen=True)
-class Status:
+class DispatcherState:
     """What the dispatcher is doing."""
 
     state: Literal["idle", "starting", "running", "down"] = "idle"
@@ -82,7 +82,7 @@ class Supervisor:
         if ray_address is not None:
             environment.head_of(ray_address)
         self._assignment = functools.partial(Assignment, url, token, registry, ray_address)
-        self._status, self._wanted = Status(), wanted
+        self._status, self._wanted = DispatcherState(), wanted
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
         self._stopping = threading.Event()
@@ -102,9 +102,9 @@ class Supervisor:
                 self._process.kill()
         if self._thread.ident is not None:
             self._thread.join()
-        self._status = Status(restarts=self._status.restarts)
+        self._status = DispatcherState(restarts=self._status.restarts)
 
-    def status(self) -> Status:
+    def status(self) -> DispatcherState:
         return self._status
 
     def why_waiting(self, job_id: str) -> str | None:
@@ -116,7 +116,7 @@ class Supervisor:
         while self._wanted and not self._wanted.is_set():
             if self._stopping.wait(0.05):
                 return
-        pause, self._status = SHORTEST_PAUSE, Status("starting")
+        pause, self._status = SHORTEST_PAUSE, DispatcherState("starting")
         while True:
             began = time.monotonic()
             try:
@@ -128,7 +128,7 @@ class Supervisor:
             steady = time.monotonic() - began > LONGEST_PAUSE
             pause = SHORTEST_PAUSE if steady else min(2 * pause, LONGEST_PAUSE)
             log.warning("%s; starting again in %g s", error, pause)
-            self._status = Status("down", error, restarts=self._status.restarts + 1)
+            self._status = DispatcherState("down", error, restarts=self._status.restarts + 1)
             if self._stopping.wait(pause):
                 return
 

@@ -116,9 +116,9 @@ def split(database: Reader, job_id: str, table: RunTable) -> tuple[list[Entry], 
 def held_runs(database: Reader, job_id: str) -> Iterator[Entry]:
     """A job's imported runs in the order in which they came, then the results of its trials."""
     held = chain(observed_records(database, job_id), trial_records(database, job_id, "done"))
-    for source, outcome, values in held:
-        if isinstance(outcome, Result):
-            yield from Entry.each_of(source, outcome, values)
+    for source, ending, values in held:
+        if isinstance(ending, Result):
+            yield from Entry.each_of(source, ending, values)
 
 
 def _listed(body: Observations, spec: Spec) -> list[Entry]:

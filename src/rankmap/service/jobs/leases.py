@@ -74,7 +74,7 @@ def release(store: Transaction, job: JobRecord, request: Release) -> list[int]:
 def expire(store: Transaction, job: JobRecord, may_fail: bool) -> None:
     """Take back the trials whose workers have gone silent.
 
-    Unless ``may_fail``, one that this would fail for good is left, as an outcome must be durable.
+    Unless ``may_fail``, one that this would fail for good is left, as an ending must be durable.
     """
     expired = [t for t in store.expired_trials(time.time()) if t.job_id == job.id]
     trials = [trial for trial in expired if may_fail or trial.losses + 1 < MAX_LOSSES]

@@ -13,7 +13,7 @@ from rankmap.service.loop.pool import Child, Pool
 from rankmap.service.store.database import Database
 from rankmap.service.store.records import JobRecord
 
-View = dict[str, Any]
+ViewOptions = dict[str, Any]
 """The options of a figure or a report."""
 
 _KEPT = 4
@@ -27,13 +27,13 @@ class Published:
 
     def __init__(self, job: JobRecord, content: bytes) -> None:
         self.job, self.content = job, content
-        self.last_report: tuple[View, str] | None = None
+        self.last_report: tuple[ViewOptions, str] | None = None
 
     @cached_property
     def policy(self) -> Policy | StagedPolicy:
         return loads(self.content)
 
-    def kept_report(self, view: View) -> str | None:
+    def kept_report(self, view: ViewOptions) -> str | None:
         last = self.last_report
         return last[1] if last and last[0] == view else None
 
@@ -53,7 +53,7 @@ class Published:
 class Drawing:
     """Lives in a child process, so that only that loads Matplotlib and is held up by it."""
 
-    def draw(self, function: Literal["render", "report"], content: bytes, view: View) -> Any:
+    def draw(self, function: Literal["render", "report"], content: bytes, view: ViewOptions) -> Any:
         from rankmap.views import figures
 
         return getattr(figures, function)(loads(content), **view)
@@ -85,11 +85,11 @@ class Policies:
                 raise UnavailableError(f"the policy of job {job_id} is being fitted") from None
             return older
 
-    def figure(self, published: Published, view: View) -> bytes:
+    def figure(self, published: Published, view: ViewOptions) -> bytes:
         """Like ``report``, for one thread at a time."""
         return bytes(self._drawing.call("draw", "render", published.content, view))
 
-    def report(self, published: Published, view: View) -> str:
+    def report(self, published: Published, view: ViewOptions) -> str:
         page = published.kept_report(view)
         page = page or str(self._drawing.call("draw", "report", published.content, view))
         published.last_report = view, page

@@ -1,4 +1,4 @@
-"""Telling: each trial gets one outcome, however often and however late it is told."""
+"""Telling: each trial gets one ending, however often and however late it is told."""
 
 import itertools
 import math
@@ -39,7 +39,7 @@ class Report:
     """A well-formed result, not yet held against its trial."""
 
     id: int
-    outcome: Summary | Outputs | Failure
+    ending: Summary | Outputs | Failure
     raw: bytes | None = None
     attempt: int | None = None
     ran: dict[str, Any] = field(default_factory=dict)
@@ -61,7 +61,7 @@ class Batch:
 
     @classmethod
     def of(cls, answers: list[Entry], observed: list[Entry]) -> Self:
-        reports = [Report(entry.trial or 0, entry.outcome, pack(entry.values)) for entry in answers]
+        reports = [Report(entry.trial or 0, entry.ending, pack(entry.values)) for entry in answers]
         return cls(reports, [entry.row for entry in answers], observations.Packed.of(observed))
 
     @classmethod
@@ -83,10 +83,10 @@ def _report(result: Result, form: RunForm) -> Report:
     ran = {
         key: said for key in ("action", "seed", "x") if (said := getattr(result, key)) is not None
     }
-    return Report(result.id, *_outcome(result, form), result.attempt, ran, result.by)
+    return Report(result.id, *_ending(result, form), result.attempt, ran, result.by)
 
 
-def _outcome(result: Result, form: RunForm) -> tuple[Summary | Outputs | Failure, bytes | None]:
+def _ending(result: Result, form: RunForm) -> tuple[Summary | Outputs | Failure, bytes | None]:
     if result.error is not None:
         if not isinstance(result.error, str):
             raise InputError(f"error: expected a message, received {result.error!r:.60}")
@@ -96,18 +96,18 @@ def _outcome(result: Result, form: RunForm) -> tuple[Summary | Outputs | Failure
     if problem := _not_a_number(result):
         return Failure(problem), None
     try:
-        outcome, values = form.unchecked(result.values, **result.summary)
+        ending, values = form.unchecked(result.values, **result.summary)
     except UnusableRunError as error:
         return Failure(str(error)), None
-    return outcome, pack(values)
+    return ending, pack(values)
 
 
 def _at_its_state(report: Report, form: RunForm | None, trial: TrialRecord) -> Report:
     try:
-        if form and isinstance(report.outcome, Outputs):
-            form.check(trial.x, report.outcome)
+        if form and isinstance(report.ending, Outputs):
+            form.check(trial.x, report.ending)
     except UnusableRunError as error:
-        return replace(report, outcome=Failure(str(error)))
+        return replace(report, ending=Failure(str(error)))
     return report
 
 
@@ -139,12 +139,12 @@ def tell(
         try:
             trial = _its_trial(job, sent, trials.get(sent.id))
             report = _at_its_state(sent, batch.form, trial)
-            if isinstance(report.outcome, Failure):
-                receipts.append(_apply_error(job, fleet, trial, report, report.outcome.message))
+            if isinstance(report.ending, Failure):
+                receipts.append(_apply_error(job, fleet, trial, report, report.ending.message))
                 continue
-            receipts.append(_apply(store, job, trial, report.outcome, report.raw, account))
+            receipts.append(_apply(store, job, trial, report.ending, report.raw, account))
             if receipts[-1].status == "stored":
-                fleet.succeeded(trial, _makers(report, trial, report.outcome.count))
+                fleet.succeeded(trial, _makers(report, trial, report.ending.count))
         except (InputError, StateError) as error:
             bad.append(BadEntry(place, sent.id, str(error)))
             conflicts += isinstance(error, ConflictError | StateError)
@@ -224,7 +224,7 @@ def _apply_error(
     if trial.erred_attempt == attempt > 0:
         return Receipt(id=trial.id, status="duplicate")
     if job.over or trial.state not in OPEN or attempt != trial.attempt:
-        reason = "the trial has an outcome or another worker, or the job is over"
+        reason = "the trial has ended or has another worker, or the job is over"
         return Receipt(id=trial.id, status="ignored", detail=reason)
     job.last_error = trial.error = _storable(message)
     trial.erred_attempt = attempt

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
-from rankmap.files.exports import Record
+from rankmap.files.exports import ExportedRun
 from rankmap.ranking.ask_tell import Event
 from rankmap.ranking.trials.lifecycle import TrialState
 from rankmap.service.store.database import Reader
@@ -15,7 +15,7 @@ _OBSERVATIONS, _TRIALS = 2000, 500
 
 @dataclass(frozen=True)
 class Events:
-    """What a study has yet to hear: outcomes and observations after version ``since``, in order."""
+    """What a study has yet to hear: endings and observations after version ``since``, in order."""
 
     database: Reader
     job: JobRecord
@@ -26,12 +26,12 @@ class Events:
         if since == job.version:
             return
         with self.database.read() as store:
-            outcomes = store.outcomes(job, since)
-            imported = store.batches(job, since) if len(outcomes) < job.version - since else []
+            endings = store.endings(job, since)
+            imported = store.batches(job, since) if len(endings) < job.version - since else []
         batches = {batch.version: batch for batch in imported if batch.version}
-        for version in sorted([*outcomes, *batches]):
-            if version in outcomes:
-                yield outcomes[version]
+        for version in sorted([*endings, *batches]):
+            if version in endings:
+                yield endings[version]
                 continue
             for page in _observation_pages(self.database, batches[version]):
                 yield [record.observation for record in page]
@@ -41,18 +41,18 @@ class Events:
         return list(self) if self.job.version - self.since <= _OBSERVATIONS else self
 
 
-def trial_records(database: Reader, job_id: str, state: TrialState | None) -> Iterator[Record]:
+def trial_records(database: Reader, job_id: str, state: TrialState | None) -> Iterator[ExportedRun]:
     after = 0
     while True:
         with database.read() as store:
             trials = store.trials(job_id, state, after, _TRIALS)
-        yield from ((trial.trial, trial.outcome, unpack(trial.raw)) for trial in trials)
+        yield from ((trial.trial, trial.ending, unpack(trial.raw)) for trial in trials)
         if len(trials) < _TRIALS:
             return
         after = trials[-1].id
 
 
-def observed_records(database: Reader, job_id: str) -> Iterator[Record]:
+def observed_records(database: Reader, job_id: str) -> Iterator[ExportedRun]:
     """In the order in which they were accepted."""
     with database.read() as store:
         batches = store.batches(store.job(job_id))
@@ -61,7 +61,9 @@ def observed_records(database: Reader, job_id: str) -> Iterator[Record]:
             yield (seen := record.observation), seen.result, unpack(record.raw)
 
 
-def records(database: Reader, job_id: str, state: TrialState | None = None) -> Iterator[Record]:
+def records(
+    database: Reader, job_id: str, state: TrialState | None = None
+) -> Iterator[ExportedRun]:
     """A job's export: its trials, and without ``state`` its observations too."""
     observed = observed_records(database, job_id) if state is None else ()
     return chain(trial_records(database, job_id, state), observed)

@@ -11,7 +11,7 @@ from rankmap.service.store.transaction import Transaction
 
 
 def move(job: JobRecord, trial: TrialRecord, state: TrialState) -> None:
-    """An outcome is stamped with the job's next version, by which the study hears of it."""
+    """An ending is stamped with the job's next version, by which the study hears of it."""
     for name, change in ((trial.state, -1), (state, 1)):
         setattr(job, name, getattr(job, name) + change)
     trial.state, trial.lease_seconds, trial.expires_at = state, None, None

@@ -40,7 +40,7 @@ class JobRecord:
     created_at: float
     state: JobState = "running"
     version: Long = 0
-    """Counts outcomes and observations. A trial or a batch is stamped with it, for their order."""
+    """Counts endings and observations. A trial or a batch is stamped with it, for their order."""
     extensions: int = 0
     """How often the job has been given a new budget, or been resumed after it failed."""
     runs: Long = 0
@@ -116,7 +116,7 @@ class TrialRecord:
     lease_seconds: float | None = None
     expires_at: float | None = None
     version: Long | None = None
-    """The job's version when the trial got its outcome."""
+    """The job's version when the trial got its ending."""
     count: Long | None = None
     mean: float | None = None
     variance: float | None = None
@@ -145,7 +145,7 @@ class TrialRecord:
         return stored_result(self.count, self.mean, self.variance, self.raw, self.layout)
 
     @property
-    def outcome(self) -> Result | Failure | None:
+    def ending(self) -> Result | Failure | None:
         return Failure(self.error or "") if self.state == "failed" else self.result
 
 

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Executable, LargeBinary, bindparam, case, fun
 
 from rankmap.ranking.problem.spec import Budget, Spec
 from rankmap.ranking.trials.lifecycle import TrialState
-from rankmap.ranking.trials.trial import Failure, Outcome, Result, Trial, Withdrawal
+from rankmap.ranking.trials.trial import Ending, Failure, Result, Trial, Withdrawal
 from rankmap.service.errors import NotFoundError
 from rankmap.service.store.records import (
     HEAD_BYTES,
@@ -55,7 +55,7 @@ _PAGE_IN_STATE = _PAGE.where(trials.c.state == bindparam("state"))
 _ISSUED = _TRIALS.with_only_columns(*(trials.c[name] for name in Trial.__annotations__))
 # A study needs only a result's first values, but all of a pilot trial's, and all named ones.
 _HEAD = func.substr(trials.c.raw, 1, HEAD_BYTES, type_=LargeBinary)
-_OUTCOMES = select(
+_ENDINGS = select(
     *trials.c["version", "id", "state", "count", "mean", "variance"],
     case(((trials.c.kind == "pilot") | trials.c.layout.is_not(None), trials.c.raw), else_=_HEAD),
     *trials.c["layout", "error"],
@@ -195,11 +195,11 @@ class Transaction:
         """Every trial, without what came of it."""
         return [*map(Trial.of, self._read(dict, _ISSUED, job=job_id))]
 
-    def outcomes(self, job: JobRecord, since: int) -> dict[int, tuple[int, Outcome]]:
-        """Trials' ids and outcomes by version, after ``since``. Only the values' head is read."""
-        found: dict[int, tuple[int, Outcome]] = {}
+    def endings(self, job: JobRecord, since: int) -> dict[int, tuple[int, Ending]]:
+        """Trials' ids and endings by version, after ``since``. Only the values' head is read."""
+        found: dict[int, tuple[int, Ending]] = {}
         versions = {"first": since + 1, "last": job.version}
-        rows: Iterable[Any] = self._execute(_OUTCOMES, {"job": job.id, **versions})
+        rows: Iterable[Any] = self._execute(_ENDINGS, {"job": job.id, **versions})
         for version, number, state, *result, error in rows:
             if state == "done":
                 found[version] = number, stored_result(*result)

@@ -13,7 +13,7 @@ from pydantic import Field
 
 from rankmap.ranking.problem.schema import NotBoolean, Strict
 from rankmap.simulators.problems.options import Dates, Price, Rate, Volatility
-from rankmap.simulators.problems.staged import Arrays, StagedProblem
+from rankmap.simulators.problems.staged import StagedProblem, States
 
 Share = Annotated[float, Field(ge=0.01, le=1), NotBoolean]
 
@@ -41,8 +41,8 @@ class GasStorage:
     params: GasParams
 
     def step(
-        self, t: int, x: Arrays, action: np.ndarray, rng: np.random.Generator, n: int
-    ) -> tuple[np.ndarray, Arrays]:
+        self, t: int, x: States, action: np.ndarray, rng: np.random.Generator, n: int
+    ) -> tuple[np.ndarray, States]:
         p = self.params
         wanted = p.injection * (action == "inject") - p.withdrawal * (action == "withdraw")
         inventory = np.clip(x["inventory"] + wanted, 0, 1)

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from rankmap.ranking.problem.schema import NotBoolean, Strict
-from rankmap.simulators.problems.staged import Arrays, StagedProblem
+from rankmap.simulators.problems.staged import StagedProblem, States
 
 Price = Annotated[float, Field(ge=1e-3, le=1e6), NotBoolean]
 Rate = Annotated[float, Field(ge=0, le=1), NotBoolean]
@@ -52,13 +52,13 @@ class Put:
     params: PutParams
 
     def step(
-        self, t: int, x: Arrays, action: np.ndarray, rng: np.random.Generator, n: int
-    ) -> tuple[np.ndarray, Arrays, np.ndarray]:
+        self, t: int, x: States, action: np.ndarray, rng: np.random.Generator, n: int
+    ) -> tuple[np.ndarray, States, np.ndarray]:
         exercised = action == "exercise"
         price = x["price"] * _growth(self.params, rng, n)
         return exercised * self.terminal(x), {"price": price}, exercised
 
-    def terminal(self, x: Arrays) -> np.ndarray:
+    def terminal(self, x: States) -> np.ndarray:
         return np.maximum(self.params.strike - x["price"], 0)
 
 
@@ -72,8 +72,8 @@ class MaxCall:
     params: MaxCallParams
 
     def step(
-        self, t: int, x: Arrays, action: np.ndarray, rng: np.random.Generator, n: int
-    ) -> tuple[np.ndarray, Arrays, np.ndarray]:
+        self, t: int, x: States, action: np.ndarray, rng: np.random.Generator, n: int
+    ) -> tuple[np.ndarray, States, np.ndarray]:
         exercised = action == "exercise"
         followers = _FOLLOWERS[: self.params.assets - 1]
         prices = np.cumprod([x["highest"], *(x[name] for name in followers)], axis=0)
@@ -81,7 +81,7 @@ class MaxCall:
         shares = dict(zip(followers, prices[1:] / prices[:-1], strict=True))
         return exercised * self.terminal(x), {"highest": prices[0], **shares}, exercised
 
-    def terminal(self, x: Arrays) -> np.ndarray:
+    def terminal(self, x: States) -> np.ndarray:
         return np.maximum(x["highest"] - self.params.strike, 0)
 
 

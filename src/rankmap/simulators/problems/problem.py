@@ -12,7 +12,7 @@ from rankmap.ranking.problem.schema import NotBoolean, State, Strict
 
 P = TypeVar("P", bound=Strict)
 
-Truth = Callable[[np.ndarray, str], np.ndarray]
+ExactMean = Callable[[np.ndarray, str], np.ndarray]
 NoiseSd = Annotated[float, Field(ge=0, le=1000), NotBoolean]
 
 
@@ -46,6 +46,6 @@ class BundledProblem(Generic[P]):
 
         return run
 
-    def truth(self, params: P) -> Truth:
+    def truth(self, params: P) -> ExactMean:
         """The exact answer: ``(x[n, d], action)`` → means ``[n]``, inputs in ``spec``'s order."""
         return partial(self.means, params)

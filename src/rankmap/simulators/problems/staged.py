@@ -8,7 +8,7 @@ import numpy as np
 
 from rankmap.simulators.problems.problem import P
 
-Arrays = dict[str, np.ndarray]
+States = dict[str, np.ndarray]
 """Many states: an array for each input, by name."""
 
 

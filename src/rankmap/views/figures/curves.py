@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from rankmap.ranking.problem.spec import Input
 from rankmap.views.figures.frame import frame
 from rankmap.views.figures.legend import action_key, widen
-from rankmap.views.figures.regions import DOT_AREA, Layers, draw_labels, draw_regions
+from rankmap.views.figures.regions import DOT_AREA, LayerArrays, draw_labels, draw_regions
 from rankmap.views.figures.text import plain_names
 from rankmap.views.maps.grid import Axis
 from rankmap.views.maps.landmarks import Marks
@@ -82,7 +82,7 @@ def draw_site_means(ax: Axes, marks: Sequence[Marks]) -> set[str]:
     return {"site"} if any(len(mark.at) for mark in marks) else set()
 
 
-def draw_strip(ax: Axes, axis: Axis, layers: Layers, names: Sequence[str]) -> set[str]:
+def draw_strip(ax: Axes, axis: Axis, layers: LayerArrays, names: Sequence[str]) -> set[str]:
     """Draw the map itself as a ribbon along the axis."""
     ribbon = {name: np.repeat(values[:, None], 3, axis=1) for name, values in layers.items()}
     symbols = draw_regions(ax, axis, BOTTOM_TO_TOP, ribbon)

@@ -15,7 +15,7 @@ from rankmap.views.figures.legend import action_key, fade_key
 from rankmap.views.figures.regions import draw_failing, draw_labels, draw_regions, draw_sites
 from rankmap.views.figures.text import difference_title, mean_title, plain_names, quantity
 from rankmap.views.maps import Map
-from rankmap.views.maps.grid import Grid
+from rankmap.views.maps.grid import Slice
 from rankmap.views.maps.landmarks import site_marks
 from rankmap.views.palette import INK, RULE
 
@@ -23,7 +23,7 @@ SURFACES = {"mean": ("mean", "viridis"), "noise": ("noise_sd", "magma")}
 """By kind of figure: the layer and its colour map."""
 
 
-def map_figure(policy: Estimate, grid: Grid) -> Figure:
+def map_figure(policy: Estimate, grid: Slice) -> Figure:
     if len(grid.axes) == 1:
         return _curves_figure(policy, grid)
     figure = Figure(figsize=(5.6, 5.3))
@@ -38,7 +38,7 @@ def map_figure(policy: Estimate, grid: Grid) -> Figure:
     return figure
 
 
-def _curves_figure(policy: Estimate, grid: Grid) -> Figure:
+def _curves_figure(policy: Estimate, grid: Slice) -> Figure:
     figure = Figure(figsize=(5.8, 4.8))
     top, strip = figure.subplots(2, sharex=True, height_ratios=(11, 1))
     (axis,) = grid.axes
@@ -55,7 +55,7 @@ def _curves_figure(policy: Estimate, grid: Grid) -> Figure:
     return figure
 
 
-def surface_figure(policy: Estimate, grid: Grid, kind: str) -> Figure:
+def surface_figure(policy: Estimate, grid: Slice, kind: str) -> Figure:
     """Each simulated action's surface on one colour scale; over one axis, every action's curve."""
     layer, colours = SURFACES[kind]
     noise = quantity("standard deviation of one run", policy.spec)
@@ -92,7 +92,7 @@ def surface_figure(policy: Estimate, grid: Grid, kind: str) -> Figure:
     return figure
 
 
-def difference_figure(policy: Estimate, grid: Grid, baseline: int) -> Figure:
+def difference_figure(policy: Estimate, grid: Slice, baseline: int) -> Figure:
     """Each action's mean less the baseline's: curves over one axis, and a panel each over two."""
     count, names = len(policy.actions), plain_names(policy.actions, 22)
     title = difference_title(policy.spec, baseline)

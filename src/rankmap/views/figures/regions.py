@@ -15,12 +15,12 @@ from rankmap.views.maps.layers import MAX_Z
 from rankmap.views.palette import FADE_SCORES, FADES, INK, MUTED, RULE, colour
 from rankmap.views.wording import NO_ACTION
 
-Layers = Mapping[str, np.ndarray]
+LayerArrays = Mapping[str, np.ndarray]
 LABEL_POINTS = 8
 DOT_AREA = 30
 
 
-def draw_regions(ax: Axes, across: Axis, up: Axis, layers: Layers) -> set[str]:
+def draw_regions(ax: Axes, across: Axis, up: Axis, layers: LayerArrays) -> set[str]:
     """Paint a map's layers, and return the names of the symbols that were needed."""
     frame(ax, across, up)
     (x, columns), (y, rows) = nodes(across), nodes(up)

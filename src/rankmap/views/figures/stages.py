@@ -11,14 +11,14 @@ from rankmap.views.figures.legend import action_key, fade_key
 from rankmap.views.figures.panels import share_titles, small_multiples
 from rankmap.views.figures.regions import draw_labels, draw_regions
 from rankmap.views.maps import Map
-from rankmap.views.maps.grid import Axis, Grid
+from rankmap.views.maps.grid import Axis, Slice
 
 MAX_PANELS = 9
 MAX_PANEL_POINTS = 300
 MAX_COLUMNS = 100
 
 
-def stages_figure(stages: Mapping[int, Estimate], grid: Grid) -> Figure:
+def stages_figure(stages: Mapping[int, Estimate], grid: Slice) -> Figure:
     """Over one axis, a map of that input against the stage; over two, evenly spaced stages."""
     actions = next(iter(stages.values())).actions
     symbols: set[str] = set()

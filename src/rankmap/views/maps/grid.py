@@ -47,7 +47,7 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Slice:
     """A slice of the space. ``anchor`` is a state whose values hold for the inputs not on axes."""
 
     space: Space
@@ -100,7 +100,7 @@ class Grid:
             values[cells] = function(x)
         return values.reshape(self.shape + width)
 
-    def coarsened(self, most: int) -> "Grid":
+    def coarsened(self, most: int) -> "Slice":
         """The same slice, with at most ``most`` points along each axis that has no categories."""
         axes = (
             replace(axis, values=_values(self.space, axis.column, most))
@@ -122,7 +122,7 @@ class Grid:
 
 def make_grid(
     spec: Spec, space: Space, resolution: Resolution, axes: AxisNames, fixed: Fixed
-) -> Grid:
+) -> Slice:
     """Check a request for a slice, and fill in what it leaves out."""
     held = held_values(space, fixed)
     columns = _axis_columns(space, axis_names(space, axes), list(held))
@@ -134,7 +134,7 @@ def make_grid(
         Axis(item, j, _values(space, j, count))
         for item, j, count in zip(inputs, columns, counts, strict=True)
     )
-    return Grid(space, chosen, anchor)
+    return Slice(space, chosen, anchor)
 
 
 def _column(space: Space, field: str, name: object) -> int:

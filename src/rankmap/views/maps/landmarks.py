@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rankmap.views.maps.grid import Grid
+from rankmap.views.maps.grid import Slice
 
 if TYPE_CHECKING:
     from rankmap.ranking.answer.estimate import Estimate
@@ -40,7 +40,7 @@ class Label:
     room: float
 
 
-def site_marks(policy: Estimate, grid: Grid) -> list[Marks]:
+def site_marks(policy: Estimate, grid: Slice) -> list[Marks]:
     """Each action's sites and failed trials near the slice."""
     limit = MAX_SITES // len(policy.actions)
     shown = [_thinned(grid.near(sites.x), limit) for sites in policy.sites]
@@ -61,7 +61,7 @@ def site_marks(policy: Estimate, grid: Grid) -> list[Marks]:
     ]
 
 
-def _placed(x: np.ndarray, grid: Grid) -> np.ndarray:
+def _placed(x: np.ndarray, grid: Slice) -> np.ndarray:
     """A run holds for the whole of an axis that isn't simulated, and is drawn at its edge."""
     edge = grid.space.unsimulated & (len(grid.axes) == 2)
     return np.asarray(np.where(edge, grid.space.low, x)[:, grid.columns])

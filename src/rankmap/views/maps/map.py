@@ -11,7 +11,7 @@ import numpy as np
 
 from rankmap.files.answers import answer_header, answer_rows, chosen_outcomes, fields_of
 from rankmap.ranking.errors import InputError
-from rankmap.views.maps.grid import Axis, Grid
+from rankmap.views.maps.grid import Axis, Slice
 from rankmap.views.maps.landmarks import Marks, place_labels, site_marks
 from rankmap.views.maps.layers import DECISION, SURFACES, Layers
 
@@ -30,7 +30,7 @@ class Map:
     Nothing is computed until it is read, and the table is never held whole.
     """
 
-    def __init__(self, policy: Estimate, grid: Grid, outcome: str | None = None) -> None:
+    def __init__(self, policy: Estimate, grid: Slice, outcome: str | None = None) -> None:
         self._policy, self._shown = policy, policy.showing(outcome)
         self._grid = grid
         self._layers: dict[str, np.ndarray] = {}

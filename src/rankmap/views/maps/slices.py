@@ -14,8 +14,8 @@ from rankmap.ranking.problem.space import Space
 from rankmap.views.maps.grid import (
     AxisNames,
     Fixed,
-    Grid,
     Resolution,
+    Slice,
     axis_names,
     held_values,
     make_grid,
@@ -33,7 +33,7 @@ _CLEARLY = 0.03
 
 def slice_of(
     policy: Estimate | StagedEstimate, resolution: Resolution, axes: AxisNames, fixed: Fixed
-) -> Grid:
+) -> Slice:
     """The grid that was asked for. With no ``axes``, they are the two free inputs that matter
     most, and the other free ones take the values that show the most of the map."""
     spec, space = at_stage(policy, None).spec, policy.space

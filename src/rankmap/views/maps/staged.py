@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-Table = tuple[list[str], Iterator[list[Any]]]
+TableRows = tuple[list[str], Iterator[list[Any]]]
 
 
-def stacked(tables: Mapping[int, Table]) -> Table:
+def stacked(tables: Mapping[int, TableRows]) -> TableRows:
     """The stages' tables one below the other, with the stage as the first column."""
     header = max((header for header, _ in tables.values()), key=len)
     name = "stage"

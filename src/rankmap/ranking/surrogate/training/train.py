@@ -14,8 +14,8 @@ from rankmap.ranking.surrogate.gp.noise import FactorNoise
 from rankmap.ranking.surrogate.gp.priors import restarted, roughened, shortened
 from rankmap.ranking.surrogate.protocol import Sharing
 from rankmap.ranking.surrogate.splits.search import unseen
-from rankmap.ranking.surrogate.training.checks import diagnostics
 from rankmap.ranking.surrogate.training.data import Data
+from rankmap.ranking.surrogate.training.diagnosis import diagnostics
 from rankmap.ranking.surrogate.training.partition import Criterion, partitioned
 from rankmap.ranking.surrogate.training.solution import Solution
 from rankmap.ranking.surrogate.training.structure import Flat, Form
