@@ -95,7 +95,7 @@ class Task:
         """The true loss, and the loss that the models expect."""
         x, weights = reference(self.spec, self.space, 2048, np.random.default_rng([0, 1]))
         mean, sd = (self._table(models, what, self.features(x)) for what in ("mean", "sd"))
-        expected = weights @ ranks.doubt(self.spec.sign * mean, sd)[1]
+        expected = weights @ ranks.chances_and_loss(self.spec.sign * mean, sd)[1]
         true = self.true_loss(lambda features: self._table(models, "mean", features), 65_536)
         return true | {"expected_loss": float(expected)}
 

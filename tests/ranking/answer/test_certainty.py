@@ -31,7 +31,7 @@ def test_chances_and_losses_match_monte_carlo(actions):
 def test_a_diagonal_covariance_gives_the_exact_answer_for_independent_actions():
     mean, sd = np.array([[0, 0.2, 0.5]]), np.array([[1, 0.3, 0.6]])
     probability, loss = certainty.chances(Prediction(mean, sd, np.diag(sd[0] ** 2)[None]))
-    exact = ranks.doubt(mean, sd)
+    exact = ranks.chances_and_loss(mean, sd)
     assert probability == pytest.approx(exact[0], abs=0.01)
     assert loss == pytest.approx(exact[1], rel=0.01)
 
@@ -42,7 +42,7 @@ def test_three_contenders_are_compared_exactly(seed):
     sd = 10 ** rng.uniform(-2, 0, (40, 3))
     mean = sd * rng.integers(-1, 2, (40, 3))  # With ties of two and of all three.
     probability, loss = certainty.chances(Prediction(mean, sd, sd[:, None] ** 2 * np.eye(3) + 1))
-    exact = ranks.doubt(mean, sd)
+    exact = ranks.chances_and_loss(mean, sd)
     assert probability == pytest.approx(exact[0], abs=2e-5)
     assert loss == pytest.approx(exact[1], abs=1e-5)
 

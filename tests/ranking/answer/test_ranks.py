@@ -6,7 +6,7 @@ from rankmap.ranking.answer import ranks
 
 
 def test_three_actions_match_the_known_integrals():
-    probability, loss = ranks.doubt(np.array([[0, 0.2, 0.5]]), np.array([[1, 0.3, 0.6]]))
+    probability, loss = ranks.chances_and_loss(np.array([[0, 0.2, 0.5]]), np.array([[1, 0.3, 0.6]]))
     assert probability[0] == pytest.approx([0.5223, 0.3033, 0.1744], abs=5e-5)
     assert loss[0] == pytest.approx(0.39362, abs=5e-6)
 
@@ -25,7 +25,7 @@ def test_very_unequal_sds_match_adaptive_quadrature(seed):
 
     action = int(rng.integers(4))
     exact = integrate.quad(density, breaks[0], breaks[-1], (action,), points=breaks, limit=200)[0]
-    probability, _ = ranks.doubt(mean[None], sd[None])
+    probability, _ = ranks.chances_and_loss(mean[None], sd[None])
     assert probability[0, action] == pytest.approx(exact / np.sqrt(2 * np.pi), abs=1e-5)
 
 
@@ -35,7 +35,7 @@ def test_doubt_matches_monte_carlo_with_some_sds_zero(actions):
     mean, sd = rng.normal(size=(6, actions)), rng.uniform(0.1, 2, (6, actions))
     sd[:, 0] = 0
     draws = mean + sd * rng.standard_normal((40_000, 6, actions))
-    probability, loss = ranks.doubt(mean, sd)
+    probability, loss = ranks.chances_and_loss(mean, sd)
     wins = (draws.argmin(axis=2)[..., None] == np.arange(actions)).mean(axis=0)
     assert probability == pytest.approx(wins, abs=0.012)
     assert loss == pytest.approx(mean.min(axis=1) - draws.min(axis=2).mean(axis=0), abs=0.025)
@@ -44,7 +44,9 @@ def test_doubt_matches_monte_carlo_with_some_sds_zero(actions):
 
 
 def test_certain_ties_share_the_probability():
-    probability, loss = ranks.doubt(np.array([[1.0, 1, 1], [1, 1, 2], [0, 1, 2]]), np.zeros((3, 3)))
+    probability, loss = ranks.chances_and_loss(
+        np.array([[1.0, 1, 1], [1, 1, 2], [0, 1, 2]]), np.zeros((3, 3))
+    )
     assert probability == pytest.approx(np.array([[1 / 3] * 3, [0.5, 0.5, 0], [1, 0, 0]]))
     assert loss == pytest.approx(0)
 

@@ -97,7 +97,9 @@ def _concurrent(complexity: Score) -> Score:
 
 
 def _ranked_probabilities(view: View) -> np.ndarray:
-    return np.take_along_axis(ranks.doubt(view.mean, view.sd)[0], view.mean.argsort(axis=1), 1)
+    return np.take_along_axis(
+        ranks.chances_and_loss(view.mean, view.sd)[0], view.mean.argsort(axis=1), 1
+    )
 
 
 def _state_then_sd(by_state: np.ndarray, view: View) -> np.ndarray:

@@ -28,7 +28,7 @@ def chances(belief: Prediction, draws: int = _DRAWS) -> tuple[np.ndarray, np.nda
     Up to three contenders are compared exactly. Draws add what any others change.
     """
     if belief.covariance is None:
-        return ranks.doubt(belief.mean, belief.sd)
+        return ranks.chances_and_loss(belief.mean, belief.sd)
     (leader, gap, sd), states = belief.gaps(), np.arange(len(belief.mean))
     threat, contends = ranks.overshoot(gap, sd), gap < _REACH * sd
     # Contenders by the loss that each alone would cause, then the others by their gaps.
@@ -46,7 +46,7 @@ def chances(belief: Prediction, draws: int = _DRAWS) -> tuple[np.ndarray, np.nda
             chosen = np.vstack([leader[rows], order])
             own = belief.covariance[rows, chosen[:, None], chosen]
             of_gaps = (own[1:, 1:] - own[:1, 1:]) - (own[1:, :1] - own[0, 0])
-            best, loss[rows] = contenders.doubt(gap[rows, order], of_gaps, draws)
+            best, loss[rows] = contenders.chances_and_loss(gap[rows, order], of_gaps, draws)
             best = np.maximum(best, 0.0)
             probability[rows, chosen] = best / best.sum(axis=0)
     return probability, loss

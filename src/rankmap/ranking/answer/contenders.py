@@ -15,7 +15,9 @@ _CHUNK = 100_000
 """Draws of a gap held at a time, so that they stay in the processor's cache."""
 
 
-def doubt(gap: np.ndarray, covariance: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
+def chances_and_loss(
+    gap: np.ndarray, covariance: np.ndarray, draws: int
+) -> tuple[np.ndarray, np.ndarray]:
     """[1 + k, n] the chances of the leader and of each rival, and [n] the expected loss.
 
     The leader and the first two rivals are compared exactly. Draws add what the others change.

@@ -76,7 +76,8 @@ class Estimate:
     ) -> None:
         self.spec, self.space, self.actions = spec, Space(spec), spec.action_names
         self.surrogate, self.sites, self.earlier = surrogate, sites, earlier
-        self.worlds, self.repeats = worlds, repeats or [0] * len(sites)
+        self.worlds, self._sign = worlds, spec.sign
+        self.repeats = repeats or [0] * len(sites)
         """By action, its results at states where it had one already."""
         self.responses: Responses = AmongWorlds(surrogate, worlds) if worlds else surrogate
         """The posterior that answers are given from."""
@@ -90,7 +91,7 @@ class Estimate:
         """By action, the huge results that are taken as failures."""
         self.failed = [np.vstack([own, huge.x]) for own, huge in zip(failed, aside, strict=True)]
         """By action, the states of its failed trials, and then of those results."""
-        self._sign, self.first_release = spec.sign, first_release
+        self.first_release = first_release
         """Whether it must answer as the first release did, which chose even a failing action."""
         self.notes: tuple[str, ...] = ()
         """Warnings from outside the model, such as that the simulator was edited midway."""

@@ -34,7 +34,7 @@ def m_gap(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
     return overshoot(rival, np.hypot(rival_sd, sd[..., 0]))
 
 
-def doubt(mean: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def chances_and_loss(mean: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """[n, L] each action's probability of being best, and [n] the M-gap, both to about 1e-6."""
     lead = mean - mean.min(axis=1, keepdims=True)
     ceiling = (lead + _REACH * sd).min(axis=1, keepdims=True)
