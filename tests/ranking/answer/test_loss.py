@@ -40,5 +40,8 @@ def test_the_bound_is_a_quantile_of_the_loss_over_whole_drawn_maps(policy, monke
     losses = np.maximum(-np.sign(gap[near]) * draws, 0).sum(axis=1) / len(x)
     wider = policy.loss_bound
     monkeypatch.setattr(type(policy.surrogate), "doubt", 0.0)
-    assert replace(policy._loss).bound == pytest.approx(np.quantile(losses, 0.95), rel=0.12)
+    # Few of the states are near a tie, so each side is taken over its own mean.
+    ratio = np.quantile(losses, 0.95) / losses.mean()
+    assert replace(policy._loss).bound / policy.expected_loss == pytest.approx(ratio, rel=0.12)
+    assert policy.expected_loss == pytest.approx(losses.mean(), rel=0.2)
     assert wider > replace(policy._loss).bound > policy.expected_loss

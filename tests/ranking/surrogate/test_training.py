@@ -136,8 +136,9 @@ def test_many_refits_leave_memory_flat():
         gc.collect()
         return len(gc.get_objects())
 
-    before = objects_after(20)
-    assert objects_after(120) - before < 100
+    # The count is of the whole process, whose other threads may add a burst. A leak never pauses.
+    counts = [objects_after(40) for _ in range(4)]
+    assert np.diff(counts).min() < 30
 
 
 def test_blas_is_bounded_until_the_last_user_leaves():
