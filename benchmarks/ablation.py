@@ -38,20 +38,17 @@ MECHANISMS = {
     "blur": Mechanism({"BLUR_SLOPE": 0.0}),
     "tempering": Mechanism({"TEMPER": 0.0}, "seldom insurance ruin camel supplier"),
     "succession": Mechanism({"SUCCESSION": 0.0}, "seldom gate insurance ruin"),
-    "twins": Mechanism({"TWINS": False}, "twin"),
-    "mixing": Mechanism({"MIXING_SD": 0.0}),
     "bends": Mechanism({"BENDS": False}, "ripple gramacy-lee doppler toy camel friedman"),
     "position-warp": Mechanism({"POSITION_WARP": 0.0}, "ordered newsvendor overhaul"),
     "splits": Mechanism({"SPLITS": False}, "charge freight workshop"),
     "unseen-splits": Mechanism({"UNSEEN_SPLITS": False}, "charge freight workshop"),
-    "restarts": Mechanism({"RESTART_BELOW": 0}, "kinks ripple gramacy-lee doppler"),
-    "recentring": Mechanism({"RECENTRE": False}),
+    "restarts": Mechanism({"RESTARTS": False}, "kinks ripple gramacy-lee doppler"),
     "heavy-ties": Mechanism({"TIE_FREEDOM": 1e4}),
-    "narrowing": Mechanism({"TIE_VARIANCE": (1.0, 1.0)}, "kinks terrain dispatch doppler"),
+    "narrowing": Mechanism({"TIE_VARIANCE": (1.0, 1.0)}, "kinks terrain freight doppler"),
     "exact-ties": Mechanism({"EXACT_TIES": False}, "gate twin"),
     "curiosity": Mechanism({"CURIOSITY": 1.0}),
+    "anywhere": Mechanism({"ANYWHERE": 0.0}),
     "revisits": Mechanism({"REVISITS": 0.0}),
-    "wider-pairs": Mechanism({"WIDER": 0.0}, "ordered newsvendor overhaul"),
     "repeats": Mechanism({"MOST_REPEATS": (0, 0)}, "ripple gramacy-lee doppler terrain"),
 }
 
@@ -67,13 +64,12 @@ def measure(problem: str, seed: int, off: list[str]) -> dict[str, float]:
         for name in off:
             stack.enter_context(patch.multiple(settings, **MECHANISMS[name].off))
         if problem == "zoo":
-            job = zoo.measure(seed, check=0)
-            return job | {k: max(job[k], zoo.NEGLIGIBLE) for k in ("loss", "expected", "bound")}
+            job = zoo.measure(seed)
+            return job | {k: max(job[k], zoo.NEGLIGIBLE) for k in ("loss", "expected")}
         job = methods.measure("default", problem, seed, [1.0])
     (end,) = job["curve"]
     loss = max(end["true_loss"], end["expected_loss"] / 100)  # Its logarithm must be finite.
-    said = {"expected": end["expected_loss"], "bound": end["loss_bound"]}
-    return said | {"loss": loss, "seconds": job["seconds"]}
+    return {"loss": loss, "expected": end["expected_loss"], "seconds": job["seconds"]}
 
 
 def effects(off: np.ndarray, y: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.accuracy.report import table
 from benchmarks.spread import RESULTS, cached
-from benchmarks.zoo.measure import NEGLIGIBLE, measure
+from benchmarks.zoo.measure import NEGLIGIBLE, measure_in_full
 
 
 def figures(jobs: list[dict[str, float]]) -> dict[str, str]:
@@ -59,7 +59,7 @@ def main() -> None:
 
     numbers = range(options.first, options.first + options.count)
     calls = {RESULTS / "zoo" / f"{number}.json": (number,) for number in numbers}
-    jobs = list(cached(measure, calls, options.workers).values())
+    jobs = list(cached(measure_in_full, calls, options.workers).values())
     print(table(["", "rankmap"], [list(row) for row in figures(jobs).items()]))
 
 

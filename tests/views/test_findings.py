@@ -50,7 +50,7 @@ def test_a_map_of_one_action_says_so_and_has_one_rule():
 
 
 def test_a_multi_stage_policy_leads_with_its_value():
-    assert "totals 4.5 on average (95% interval 4.25 to 4.75" in findings(staged(halves()))[0]
+    assert "totals 4.50 on average (95% interval 4.25 to 4.75" in findings(staged(halves()))[0]
 
 
 def test_the_facts_are_the_policy_s_own_and_the_quick_ones_blank_what_is_costly():

@@ -52,16 +52,14 @@ def submit(
     changes: dict[str, Any] = {} if seed is None else {"seed": seed}
     if external or registry.definitions:
         spec, changes["simulator"] = registry.complete(spec), None
-    reading = options.reading(
-        column, where, skip_bad_rows, encoding, decimal, percent, sheet
-    ).given()
-    if source is None and (reading or keep_runs):
+    reading = options.reading(column, where, skip_bad_rows, encoding, decimal, percent, sheet)
+    if source is None and (reading.given() or keep_runs):
         raise InputError("--keep-runs and the options for reading a table go with --from")
     body = spec.model_dump(exclude_unset=True) | changes
     started = connect(url).submit(body, paused=paused or source is not None)
     if source is not None:
         try:
-            note(shown(partial(started.carry, source, keep_runs=keep_runs, **reading)))
+            note(shown(partial(started.carry, source, keep_runs=keep_runs, **reading.given())))
         except BaseException:
             started.delete()  # It has run nothing, and holds at most copies.
             raise

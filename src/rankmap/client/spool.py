@@ -68,9 +68,8 @@ class Unsent:
             )
         else:
             log.warning("Trial %d %s. %s: %s", trial.id, what, advice, command)
-        if (
-            here is None
-        ):  # A node's temporary folder may not outlast its batch job, but the log will.
+        # A node's temporary folder may not outlast its batch job, but the log will.
+        if here is None:
             log.warning("This folder can't be written to. The lines of %s are:\n%s", path, table)
 
     def _remove(self) -> None:

@@ -50,9 +50,8 @@ def carried(
         name = spellings[name_key(item.name)]
         x[:, j], problems = _column(space, j, [entry.x[name] for entry in entries])
         reasons = problems | reasons
-    reasons = (
-        dict.fromkeys(np.flatnonzero(~space.feasible(x)).tolist(), OUTSIDE_CONSTRAINTS) | reasons
-    )
+    for i in np.flatnonzero(~space.feasible(x)).tolist():
+        reasons.setdefault(i, OUTSIDE_CONSTRAINTS)
     kept, moved = [i for i in range(len(entries)) if i not in reasons], []
     for i, state in zip(kept, space.states(x[kept]), strict=True):
         entry = replace(entries[i], x=state, action=actions[entries[i].action].name)
@@ -88,11 +87,10 @@ def _in_form(entry: Entry, old: RunForm, new: RunForm, was: str | None, now: str
     if isinstance(result, Outputs) and new.quantities:
         new.check(entry.x, result)
         return entry
+    name = old.needed[0] if old.needed else was
     if isinstance(result, Outputs):
         values = result.columns.get(now or "", result.columns)
-    elif (
-        new.needed and (name := [*old.needed, was][0]) and name_key(name) != name_key(new.needed[0])
-    ):
+    elif new.needed and name and name_key(name) != name_key(new.needed[0]):
         raise InputError(f"they have the outcome {name!r} alone")
     elif values is None:
         new.require_summaries()
@@ -125,10 +123,10 @@ def refusal_to_mix(change: str) -> InputError:
 
 def _incomparable(old: Spec, new: Spec) -> str | None:
     was, now = ({name_key(item.name): item for item in spec.inputs} for spec in (old, new))
-    for key in now.keys() - was.keys():
-        return f"they have no value for the new input {now[key].name!r}"
-    for key in was.keys() - now.keys():
-        return f"they depend on {was[key].name!r}, which is no longer an input"
+    if added := now.keys() - was.keys():
+        return f"they have no value for the new input {now[min(added)].name!r}"
+    if dropped := was.keys() - now.keys():
+        return f"they depend on {was[min(dropped)].name!r}, which is no longer an input"
     units = [(item.name, was[key].unit, item.unit) for key, item in now.items()]
     if old.objective is None or new.objective is None:
         units.append(("the outcome", old.label.unit, new.label.unit))

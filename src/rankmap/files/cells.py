@@ -110,7 +110,8 @@ class Cells:
     def begin(self, numeric: Iterable[int] = ()) -> np.ndarray:
         """Learn the notation from the inputs and ``numeric``, and give the rows that are wanted."""
         table = self.table
-        for place in table.unsaved.keys() & self.header.taken.keys():
+        if unsaved := table.unsaved.keys() & self.header.taken.keys():
+            place = min(unsaved)
             raise InputError(
                 f"row {table.unsaved[place]}, column {table.name(place)!r:.60}: the formula has no "
                 "saved value; recalculate the file in a spreadsheet and save it, or write values"

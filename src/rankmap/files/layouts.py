@@ -75,12 +75,9 @@ class Layout:
 def as_tabled(spec: Spec) -> Spec:
     """As its tables of runs have it: the simulated inputs, and the first outcome as the value."""
     needed = RunForm.of(spec).needed[:1]
-    labels = [own for own in spec.outcomes if own.name in needed] or [
-        Outcome(name=n) for n in needed
-    ]
-    return simulated_part(spec).model_copy(
-        update={"outcome": labels[0] if labels else spec.outcome}
-    )
+    declared = (own for own in spec.outcomes if own.name in needed)
+    outcome = next(declared, Outcome(name=needed[0])) if needed else spec.outcome
+    return simulated_part(spec).model_copy(update={"outcome": outcome})
 
 
 def value_title(spec: Spec) -> str:
@@ -148,8 +145,8 @@ def find_layout(cells: Cells, form: RunForm) -> Layout:
 def _take_levers(cells: Cells, layout: Layout) -> None:
     found = {name: _own_column(cells, name, name) for name in cells.spec.lever_names}
     if "action" not in layout.columns and any(found.values()):
-        for name in (name for name, places in found.items() if not places):
-            raise cells.table.missing(f"for the lever {name!r}", advice_to_map(name))
+        if absent := [name for name, places in found.items() if not places]:
+            raise cells.table.missing(f"for the lever {absent[0]!r}", advice_to_map(absent[0]))
         layout.columns["action"] = next(iter(found.values()))[0]
     layout.levers = {name: places[0] for name, places in found.items() if places}
 
@@ -163,16 +160,15 @@ def _take_outcomes(cells: Cells, layout: Layout) -> list[str]:
     for name in form.needed[1:]:
         layout.outcomes[name] = _required(cells, name, outcome_title(spec, name))
     for name in form.declared if "action" in layout.columns else ():
-        for place in (
-            () if name in form.needed else _own_column(cells, name, outcome_title(spec, name))
-        ):
-            layout.outcomes[name] = place
+        title = outcome_title(spec, name)
+        if name not in form.needed and (found := _own_column(cells, name, title)):
+            layout.outcomes[name] = found[0]
     return form.needed[1:]
 
 
 def _required(cells: Cells, name: str, title: str) -> int:
-    for place in _own_column(cells, name, title):
-        return place
+    if found := _own_column(cells, name, title):
+        return found[0]
     raise cells.table.missing(f"for the outcome {name!r}", advice_to_map(name))
 
 
@@ -201,9 +197,8 @@ def _mapped(cells: Cells, layout: Layout) -> tuple[Mapped, str | None]:
     meanings[name_key(value_title(spec))] = "value"
     form = layout.form
     meanings |= dict.fromkeys(map(name_key, form.needed[:1]), "value")
-    elsewhere = {*cells.space.names, *form.levers, *form.needed, *form.declared} - {
-        *form.needed[:1]
-    }
+    elsewhere = {*cells.space.names, *form.levers, *form.needed, *form.declared}
+    elsewhere -= set(form.needed[:1])
     mapped: Mapped = {}
     subject = None
     for name, titles in cells.reading.columns.items():

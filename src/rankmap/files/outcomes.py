@@ -66,5 +66,5 @@ def actions_by_levers(cells: Cells, layout: Layout, rows: np.ndarray) -> np.ndar
 def _numeric(cells: Cells, place: int) -> bool:
     with suppress(InputError):
         filled = {cell for cell in as_bits(cells.table.columns[place]) if not is_missing(cell)}
-        return len({cells.notation.number(cell)[1] for cell in filled} - {""}) < 1 <= len(filled)
+        return {cells.notation.number(cell)[1] for cell in filled} == {""}  # None has a unit.
     return False

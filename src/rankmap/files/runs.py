@@ -133,24 +133,20 @@ class RunTable:
 
     def _pooled(self, results: np.ndarray) -> tuple[Result | Failure, list[float] | None]:
         """One ending for results of several kinds, with its values if it has no other runs."""
-        if (
-            self._form.needed
-            and results["raw"].any()
-            and results["raw"][results["count"] > 0].all()
-        ):
-            return self._outputs(results[results["raw"]]), None
+        runs = results[results["count"] > 0]
+        if self._form.needed and len(runs) and runs["raw"].all():
+            return self._outputs(runs), None
         listed = results.tolist()
         values = [mean for *_, mean, _, raw in listed if raw]
         summaries = [
             Summary(n, mean, spread) for *_, n, mean, spread, raw in listed if n and not raw
         ]
         if summaries:
-            return reduce(
-                Summary.pooled, summaries + ([Summary.of(values)] if values else [])
-            ), None
-        return (
-            (Summary.of(values), values) if values else (Failure(self._errors[listed[0][0]]), None)
-        )
+            summaries += [Summary.of(values)] if values else []
+            return reduce(Summary.pooled, summaries), None
+        if values:
+            return Summary.of(values), values
+        return Failure(self._errors[listed[0][0]]), None
 
     def _outputs(self, results: np.ndarray) -> Outputs:
         """Of one action's runs, which are held to what the job needs."""
@@ -245,12 +241,8 @@ def _results(
 
     def add(found: np.ndarray, **fields: Any) -> None:
         parts.append(part := np.zeros(len(found), _RESULT))
-        for name, value in {
-            "row": found,
-            "trial": trials[found],
-            "seed": seeds[found],
-            **fields,
-        }.items():
+        labels = {"row": found, "trial": trials[found], "seed": seeds[found]}
+        for name, value in (labels | fields).items():
             part[name] = value
 
     valued = np.zeros(len(cells.table.rows), dtype=bool)

@@ -27,7 +27,7 @@ from rankmap.ranking.surrogate.protocol import Model
 from rankmap.ranking.surrogate.quantities.model import QuantityModel
 from rankmap.ranking.surrogate.quantities.outcomes import OutcomeSurrogates, with_nothing_known
 from rankmap.ranking.surrogate.threads import one_blas_thread
-from rankmap.ranking.trials.checklist import Checklist, Item, entry
+from rankmap.ranking.trials.checklist import Checklist, Item, item_of
 from rankmap.ranking.trials.stopping import History
 from rankmap.ranking.trials.trial import Summary
 
@@ -84,7 +84,7 @@ class Beliefs:
         self._results[action] += 1
         self.runs += summary.count
         if self.checklist:
-            self.checklist.tick(entry(x, action))
+            self.checklist.tick(item_of(x, action))
 
     @property
     def models(self) -> list[Model]:
@@ -212,7 +212,7 @@ class Beliefs:
 
     def untried(self, out: Iterable[Item] = ()) -> Item | None:
         """From the checklist: a state and action that has not been run, failed or gone ``out``."""
-        failed = (entry(x, action) for action, own in enumerate(self.failed) for x in own)
+        failed = (item_of(x, action) for action, own in enumerate(self.failed) for x in own)
         return self.checklist.next([*out, *failed]) if self.checklist else None
 
     def expected_loss(self) -> float:

@@ -113,10 +113,8 @@ class Driver:
             while True:
                 self.folder.require_in_place()
                 idle = worker is None or worker.ended.is_set()
-                status, ray = (
-                    job.status(),
-                    DispatcherState(**service.send("GET", "/status")["dispatcher"]),
-                )
+                status = job.status()
+                ray = DispatcherState(**service.send("GET", "/status")["dispatcher"])
                 self.watch(status, ray)
                 if status["state"] in ENDED:
                     return

@@ -1,5 +1,6 @@
 """The answer that users hold: the arrays, and the same as a table."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,10 +11,9 @@ from rankmap.ranking.answer import estimate
 from rankmap.ranking.answer.estimate import NONE, Estimate
 from rankmap.views.display import Shown, aligned, table
 from rankmap.views.frames import frame
-from rankmap.views.wording import NO_ACTION, amount, input_value, outcome_amount, percent
+from rankmap.views.wording import NO_ACTION, amount, chance, input_value, outcome_amount, percent
 
 _SHOWN = 20
-_NEVER_SURE = 0.9999
 _SLIGHT = 1e-4
 """An expected loss below this share of the means' uncertainty is not worth its digits."""
 
@@ -65,10 +65,8 @@ def in_words(policy: Estimate, x: np.ndarray) -> list[list[str]]:
     chosen = policy.indices(answer.action)
     some, cells = chosen != NONE, (np.arange(len(x)), chosen)
 
-    def chances(table: np.ndarray, most: float = 1.0) -> list[str]:
-        return [
-            percent(min(p, most)) * own for p, own in zip(table[cells], some.tolist(), strict=True)
-        ]
+    def of_chosen(table: np.ndarray, word: Callable[[float], str]) -> list[str]:
+        return [word(p) if own else "" for p, own in zip(table[cells], some, strict=True)]
 
     slight = answer.expected_loss <= _SLIGHT * answer.sd.max(axis=1)
     losses = np.where(slight, "next to none", [amount(spec, loss) for loss in answer.expected_loss])
@@ -78,13 +76,13 @@ def in_words(policy: Estimate, x: np.ndarray) -> list[list[str]]:
     ]
     columns += [
         ("choose", [name or NO_ACTION for name in answer.action]),
-        ("chance best", chances(answer.probability, _NEVER_SURE)),
+        ("chance best", of_chosen(answer.probability, chance)),
         ("expected loss", np.where(some, losses, "").tolist()),
     ]
     if policy.required:
-        columns.append(("meets requirements", chances(answer.feasible, _NEVER_SURE)))
+        columns.append(("meets requirements", of_chosen(answer.feasible, chance)))
     if answer.failure.any():
-        columns.append(("chance it fails", chances(answer.failure)))
+        columns.append(("chance it fails", of_chosen(answer.failure, percent)))
     for name, means in chosen_outcomes(policy, x, answer.action).items():
         columns.append((name, ["" if m is None else outcome_amount(spec, name, m) for m in means]))
     return [list(row) for row in zip(*([title, *own] for title, own in columns), strict=True)]

@@ -11,12 +11,13 @@ from rankmap.ranking.problem.spec import Requirement
 from rankmap.views.wording import (
     amount,
     better,
-    estimated,
+    chance,
     exactly,
     listed,
     outcome_amounts,
     outcome_unit,
     percent,
+    rounded,
     span,
     with_unit,
 )
@@ -169,7 +170,7 @@ def _value(policy: StagedEstimate) -> str:
     if (value := policy.value) is None:
         return text
     reach, unit = (value.high - value.low) / 2, outcome_unit(policy.spec)
-    mean, low, high = (estimated(end, reach) for end in (value.mean, value.low, value.high))
+    mean, low, high = (rounded(end, reach) for end in (value.mean, value.low, value.high))
     return (
         f"Following the maps from the start, {_outcome(policy)} totals {with_unit(mean, unit)} on "
         f"average (95% interval {low} to {high}, from {value.paths:,} fresh paths). {text}"
@@ -199,7 +200,7 @@ def _doubt(policy: Estimate | StagedEstimate) -> str:
         wrong = percent(policy.error_probability)
         text += f"{subject} chance that the map's choice is wrong is {wrong}. "
     else:
-        right = percent(min(1 - policy.error_probability, 0.9999))
+        right = chance(1 - policy.error_probability)
         text += f"{subject} chance that this choice is right is {right}. "
     mistakes = "Such mistakes" if policy.spec.inputs else "Mistakes"
     if policy.loss_bound <= _NEGLIGIBLE * np.sort(found.savings)[1]:

@@ -27,15 +27,8 @@ def exactly(value: float) -> str:
     return number(value, 14).replace(",", "," if abs(value) >= 10_000 else "")
 
 
-def estimated(value: float, reach: float) -> str:
-    """To the second digit of its interval's half-width."""
-    if not 0 < reach < abs(value) < math.inf:
-        return number(value)
-    return number(value, math.floor(math.log10(abs(value))) - math.floor(math.log10(reach)) + 2)
-
-
 def rounded(value: float, reach: float) -> str:
-    """A difference, to the place of the second digit of its interval's half-width."""
+    """To the place of the second digit of its interval's half-width."""
     if not 1e-6 < reach < 1e13:
         return number(value).replace("-", "−", value < 0)
     places = 1 - math.floor(math.log10(reach))
@@ -89,6 +82,11 @@ def percent(share: float) -> str:
         return "over 99.9%"
     places = int(0.001 <= share < 0.0995 or 0.99 < share <= 0.999)
     return f"{100 * share:.{places}f}".removesuffix(".0") + "%"
+
+
+def chance(belief: float) -> str:
+    """A model's chance of being right, which is never 100%."""
+    return percent(min(belief, 0.9999))
 
 
 def counted(count: int, noun: str) -> str:

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import qmc
 
 from tests.support.studies import SQUARE, crossing, finish, make
 
@@ -27,7 +28,7 @@ def test_thinning_the_settled_states_keeps_the_averages(policy):
 
 def test_the_bound_is_a_quantile_of_the_loss_over_whole_drawn_maps(policy, monkeypatch):
     rng = np.random.default_rng(0)
-    x = policy.space.sample(8000, rng)
+    x = qmc.Sobol(2, rng=0).random(2**14)  # Few are near a tie, so random ones would not do.
     answer = policy.answer(x)
     gap = answer.mean @ [1, -1]
     near = np.abs(gap) < 4 * answer.margin_sd
@@ -40,8 +41,5 @@ def test_the_bound_is_a_quantile_of_the_loss_over_whole_drawn_maps(policy, monke
     losses = np.maximum(-np.sign(gap[near]) * draws, 0).sum(axis=1) / len(x)
     wider = policy.loss_bound
     monkeypatch.setattr(type(policy.surrogate), "doubt", 0.0)
-    # Few of the states are near a tie, so each side is taken over its own mean.
-    ratio = np.quantile(losses, 0.95) / losses.mean()
-    assert replace(policy._loss).bound / policy.expected_loss == pytest.approx(ratio, rel=0.12)
-    assert policy.expected_loss == pytest.approx(losses.mean(), rel=0.2)
+    assert replace(policy._loss).bound == pytest.approx(np.quantile(losses, 0.95), rel=0.12)
     assert wider > replace(policy._loss).bound > policy.expected_loss

@@ -1,6 +1,8 @@
 """What the default model learns, and the awkward data that it must stand."""
 
 import gc
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -123,7 +125,7 @@ def test_thousands_of_sites_switch_to_a_sparse_model_that_can_go_on(design):
     assert ends(policy) == ["rise", "fall"]
 
 
-def test_many_refits_leave_memory_flat():
+def objects_left_by_refits():
     study, rng = make(0), np.random.default_rng(0)
     log = ResultLog(study.space)
     for x in rng.random((6, 1)):
@@ -136,9 +138,14 @@ def test_many_refits_leave_memory_flat():
         gc.collect()
         return len(gc.get_objects())
 
-    # The count is of the whole process, whose other threads may add a burst. A leak never pauses.
-    counts = [objects_after(40) for _ in range(4)]
-    assert np.diff(counts).min() < 30
+    before = objects_after(20)
+    return objects_after(120) - before
+
+
+def test_many_refits_leave_memory_flat():
+    """In a process of its own, where no other test's threads make objects."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        assert fresh.submit(objects_left_by_refits).result() < 100
 
 
 def test_blas_is_bounded_until_the_last_user_leaves():

@@ -11,7 +11,7 @@ from rankmap.ranking.acquisition import integrated, pointwise, probes
 from rankmap.ranking.acquisition.request import Proposal, Request
 from rankmap.ranking.acquisition.scores import SCORES
 from rankmap.ranking.acquisition.space_filling import Opening, uniform
-from rankmap.ranking.trials.checklist import Item, entry
+from rankmap.ranking.trials.checklist import Item, item_of
 
 _BATCH, _LARGEST_BATCH = 64, 256
 """Trials chosen from one set of candidates: more where they are a sixth of those out, since each
@@ -126,10 +126,10 @@ def _within(room: int, proposals: list[Proposal]) -> list[Proposal]:
 
 def _without_repeats(request: Request, proposals: list[Proposal]) -> list[Proposal]:
     """Without noise a repeat would show nothing, so something untried takes its place."""
-    beliefs, out, kept = request.beliefs, {entry(p.x, p.action) for p in request.awaited}, []
+    beliefs, out, kept = request.beliefs, {item_of(p.x, p.action) for p in request.awaited}, []
     assert beliefs.checklist is not None
     for proposal in proposals:
-        own: Item | None = entry(proposal.x, proposal.action)
+        own: Item | None = item_of(proposal.x, proposal.action)
         if own in out or own in beliefs.checklist.done:
             own = beliefs.untried(out)
         if own is not None:

@@ -127,9 +127,7 @@ def _quiet_actions(request: Request) -> list[Proposal]:
     mean_cost = np.mean([request.spec.actions[a].cost for a in request.beliefs.simulated])
     for action in quiet:
         price = max(request.spec.actions[action].cost / mean_cost, 1.0)
-        quota = min(
-            settings.QUIET_SHARE * request.horizon / (len(quiet) * price), settings.QUIET_RUNS
-        )
+        quota = settings.QUIET_SHARE * request.horizon / (len(quiet) * price)
         size, wanted = _owed(request, action, quota, settings.QUIET_TRIALS)
         proposals += uniform(request, [action] * wanted, size)
     return proposals
@@ -145,9 +143,7 @@ def _relied_on(request: Request) -> list[Proposal]:
     for action in np.unique(chosen).tolist():
         weights = beliefs.weights * (chosen == action)
         quota = min(settings.RELIED_SHARE * weights.sum(), settings.QUIET_SHARE) * request.horizon
-        size, wanted = _owed(
-            request, action, min(quota, settings.QUIET_RUNS), settings.RELIED_TRIALS
-        )
+        size, wanted = _owed(request, action, quota, settings.RELIED_TRIALS)
         if wanted > 0:
             x = beliefs.pool[systematic_sample(weights, wanted, request.rng)]
             x = space.as_run(space.nearest(x))
@@ -157,6 +153,7 @@ def _relied_on(request: Request) -> list[Proposal]:
 
 def _owed(request: Request, action: int, quota: float, trials: int) -> tuple[int, int]:
     """The size and number of trials that bring an action's runs up to its quota by half time."""
+    quota = min(quota, settings.QUIET_RUNS)
     made = request.beliefs.model.sites(action).count.sum()
     made += sum(p.replicates for p in request.awaited if p.action == action)
     auto = int(np.clip(quota / trials, 1, MAX_REPLICATES))

@@ -38,13 +38,8 @@ class Opening:
             runs = request.horizon / 5
             if not request.method.as_printed:
                 enough = min(enough, settings.MOST_FIRST_SITES)
-                runs = max(
-                    runs / 2,
-                    min(
-                        runs * settings.FIRST_SHARE,
-                        enough * (1 if spec.replicates == "auto" else replicates),
-                    ),
-                )
+                plenty = enough * (1 if spec.replicates == "auto" else replicates)
+                runs = max(runs / 2, min(runs * settings.FIRST_SHARE, plenty))
             if spec.replicates == "auto" and request.method.acquisition == "integrated-gap-sur":
                 replicates = min(max(1, round(runs / (design.initial or enough))), MAX_REPLICATES)
             total = round(runs / replicates)

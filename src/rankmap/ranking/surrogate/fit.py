@@ -32,12 +32,12 @@ class Mode:
     dispersion: np.ndarray
     """[2] the same for the scatter of runs, and for that of differences."""
     splits: list[Split]
-    guides: np.ndarray | None = None
-    """On which the scales' priors were centred. They move as the results come in."""
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Self:
-        return cls(**with_arrays(record, splits=[*map(Split.from_json, record["splits"])]))
+        splits = [*map(Split.from_json, record["splits"])]
+        point, dispersion = np.array(record["point"]), np.array(record["dispersion"])
+        return cls(point, record["excess"], dispersion, splits)
 
 
 @dataclass(frozen=True)

@@ -21,9 +21,6 @@ MOST_MODES = 12
 POSITION_WARP = 1.5
 """The prior sd of the warp of ordered actions' positions. At 2.3, the low end is stretched tenfold
 beside the high end."""
-TWINS, TWIN_SHARE = True, 0.01
-"""Whether actions that have never differed share a factor. Even without noise, they may yet differ
-by this share of their size."""
 
 # How the scales vary
 
@@ -46,8 +43,8 @@ TEMPER = 0.5
 
 # Noise
 
-MIXING_SD = 0.25
-"""How far one action's own noise may reach another, so that each pair can cancel differently."""
+SHARING_SD = 0.25
+"""With one state: the prior sd of how much more or less of the common noise one action has."""
 LEAST_NOISE = 1e-3
 """An action's noise never falls below this share of its size, which keeps the algebra stable."""
 SUCCESSION = 4.0
@@ -96,10 +93,9 @@ TRAINED, BLOCK = (700, 1400), 350
 in blocks of this size."""
 BRIEFLY_TRAINED = 200
 """The sites that train the model of an outcome which is only shown."""
-RESTART_BELOW = 150
-"""With fewer rows the objective often has several modes, so training also starts afresh."""
-RECENTRE = True
-"""Whether a search starts from the last one's scales, however far their priors have moved."""
+RESTARTS, RESTART_BELOW = True, 150
+"""Whether a search also starts from other kernels than the last; and the rows below which it always
+does, since the objective then often has several modes."""
 
 # The first design
 
@@ -131,8 +127,6 @@ NEAREST, FURTHEST = 0.01, 0.8
 smooth ones are best pinned down from afar."""
 ANYWHERE, REVISITS = 0.1, 0.25
 """Further candidates from F at large and from old sites, for each one near a reference."""
-WIDER = 0.5
-"""The share of candidates among ordered actions that reach beyond their reference's two."""
 CONCLUSIVE, CURIOSITY = 40, 1.4
 """Until partners have given this many differences, a pair's score is raised by this factor, since
 it also shows what a shared seed can do."""

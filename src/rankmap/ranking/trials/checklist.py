@@ -16,13 +16,13 @@ Item = tuple[tuple[float, ...], int]
 _MOST_STATES = 4096
 
 
-def entry(x: np.ndarray, action: int) -> Item:
+def item_of(x: np.ndarray, action: int) -> Item:
     return tuple(x.tolist()), action
 
 
 class Checklist:
     def __init__(self, x: np.ndarray, actions: list[int]) -> None:
-        self._open = dict.fromkeys(entry(state, action) for state in x for action in actions)
+        self._open = dict.fromkeys(item_of(state, action) for state in x for action in actions)
         self.done: set[Item] = set()
 
     @classmethod

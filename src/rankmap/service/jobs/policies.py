@@ -86,7 +86,7 @@ class Policies:
             return older
 
     def figure(self, published: Published, view: ViewOptions) -> bytes:
-        """Like ``report``, for one thread at a time."""
+        """Only one thread at a time may call this or ``report``."""
         return bytes(self._drawing.call("draw", "render", published.content, view))
 
     def report(self, published: Published, view: ViewOptions) -> str:

@@ -11,7 +11,7 @@ from rankmap.views.figures.curves import Z95
 from rankmap.views.figures.text import difference_title, mean_title, plain_names, quantity
 from rankmap.views.listing import Listing
 from rankmap.views.palette import INK, MUTED, colour
-from rankmap.views.wording import percent
+from rankmap.views.wording import chance
 
 _MOST_STATES = 60
 _DARKEST = 0.7
@@ -43,7 +43,7 @@ def ranking_figure(policy: Estimate, shown: Estimate, kind: str, baseline: int) 
     ax.set_xlabel(title if kind == "noise" else f"{title}\nwith its 95% interval")
     ax.grid(axis="x")
     if kind == "map":
-        chances = [percent(min(answer.probability[0, action], 0.9999)) for action in order]
+        chances = [chance(answer.probability[0, action]) for action in order]
         beside = ax.secondary_yaxis("right")
         beside.set_yticks(range(len(order)), chances)
         beside.set_ylabel("chance of being best")
@@ -56,11 +56,11 @@ def states_figure(policy: Estimate, listing: Listing) -> Figure:
     """A row for each state and a column for each action, shaded by its chance of being best."""
     _, *rows = listing.cells(_MOST_STATES)
     named = 1 if listing.ids else len(policy.space.names)
-    chance, chosen = listing.answer.probability[: len(rows)], policy.indices(listing.action)
+    best, chosen = listing.answer.probability[: len(rows)], policy.indices(listing.action)
     colours = np.array([to_rgb(colour(action)) for action in range(len(policy.actions))])
     figure = Figure(figsize=(2.8 + 0.3 * max(len(colours), 8), 2.0 + 0.19 * len(rows)))
     ax = figure.subplots()
-    ax.imshow(1 - _DARKEST * chance[..., None] * (1 - colours), aspect="auto", interpolation="none")
+    ax.imshow(1 - _DARKEST * best[..., None] * (1 - colours), aspect="auto", interpolation="none")
     (places,) = np.nonzero(chosen[: len(rows)] >= 0)
     ax.scatter(chosen[places], places, s=12, c=INK, lw=0)
     _name_rows(ax, plain_names((", ".join(row[:named]) for row in rows), 32))

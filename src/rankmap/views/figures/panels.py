@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -82,13 +83,10 @@ def surface_figure(policy: Estimate, grid: Slice, kind: str) -> Figure:
     for action, ax in zip(shown, panels, strict=True):
         frame(ax, *grid.axes)
         values, fails = (one[..., action][np.ix_(columns, rows)].T for one in (surfaces, failure))
-        bands = ax.contourf(x, y, np.ma.masked_invalid(values), levels, cmap=colours)
-        bands.set(edgecolor="face", linewidth=0.2)
+        bands = _fill(ax, x, y, values, levels, colours)
         draw_failing(ax, x, y, fails)
         ax.set(title=plain_names(policy.actions, 22)[action], facecolor=RULE)
-    share_titles(panels)
-    ticks = MaxNLocator(6, steps=[1, 2, 5, 10])
-    figure.colorbar(bands, ax=panels, label=name, ticks=ticks, fraction=0.04, aspect=30)
+    _colour_key(figure, panels, bands, name)
     return figure
 
 
@@ -113,30 +111,33 @@ def difference_figure(policy: Estimate, grid: Slice, baseline: int) -> Figure:
     for action, ax in zip(np.delete(np.arange(count), baseline), panels, strict=True):
         frame(ax, *grid.axes)
         own, error = (one[..., action][np.ix_(columns, rows)].T for one in (difference, sd))
-        bands = ax.contourf(x, y, np.ma.masked_invalid(own), levels, cmap=colours)
-        bands.set(edgecolor="face", linewidth=0.2)
-        for end, style in (
-            (own, "solid"),
-            (own - Z95 * error, "dotted"),
-            (own + Z95 * error, "dotted"),
-        ):
-            if (end < 0).any() and (end > 0).any():
-                ax.contour(
-                    x,
-                    y,
-                    np.ma.masked_invalid(end),
-                    [0],
-                    colors=INK,
-                    linewidths=0.8,
-                    linestyles=style,
-                )
+        bands = _fill(ax, x, y, own, levels, colours)
+        _outline_zero(ax, x, y, own, "solid")
+        for end in (own - Z95 * error, own + Z95 * error):
+            _outline_zero(ax, x, y, end, "dotted")
         ax.set(title=names[action], facecolor=RULE)
+    _colour_key(figure, panels, bands, title.replace("; ", ";\n"))
+    return figure
+
+
+def _fill(
+    ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, levels: np.ndarray, colours: str
+) -> ContourSet:
+    bands = ax.contourf(x, y, np.ma.masked_invalid(values), levels, cmap=colours)
+    bands.set(edgecolor="face", linewidth=0.2)
+    return bands
+
+
+def _outline_zero(ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, style: str) -> None:
+    if (values < 0).any() and (values > 0).any():
+        known = np.ma.masked_invalid(values)
+        ax.contour(x, y, known, [0], colors=INK, linewidths=0.8, linestyles=style)
+
+
+def _colour_key(figure: Figure, panels: list[Axes], bands: ContourSet, title: str) -> None:
     share_titles(panels)
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10])
-    figure.colorbar(
-        bands, ax=panels, label=title.replace("; ", ";\n"), ticks=ticks, fraction=0.04, aspect=30
-    )
-    return figure
+    figure.colorbar(bands, ax=panels, label=title, ticks=ticks, fraction=0.04, aspect=30)
 
 
 def _levels(values: np.ndarray, from_zero: bool) -> np.ndarray:

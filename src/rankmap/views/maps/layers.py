@@ -72,10 +72,8 @@ class Layers:
         if not (certainty := self.policy.spec.certainty):
             return lead
         # It also vanishes where an action that is no worse becomes sure enough, or ceases to be.
-        cost, scores = (
-            self.policy.spec.sign * self.answer.mean,
-            ndtri(self.feasible.clip(1e-9, 1 - 1e-9)),
-        )
+        cost = self.policy.spec.sign * self.answer.mean
+        scores = ndtri(self.feasible.clip(1e-9, 1 - 1e-9))
         contends = (cost <= _of(cost, self.best)[:, None]) | (self.best < 0)[:, None]
         edge = np.where(contends, np.abs(scores - ndtri(certainty)), np.inf).min(axis=1)
         return lead * np.minimum(edge / 4, 1.0)

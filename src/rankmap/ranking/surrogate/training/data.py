@@ -22,7 +22,6 @@ class Data:
     unit: float
     size: np.ndarray
     bend: np.ndarray
-    twin: np.ndarray
     unseen: np.ndarray
     """[L] the variance that differences too rare to have shown may add to each action's noise."""
     actions: Actions
@@ -45,14 +44,14 @@ class Data:
         wanted = settings.BRIEFLY_TRAINED if brief else np.clip(len(sites) / 2, *settings.TRAINED)
         kept = _some_states(sites, len(log.u), wanted)
         results, pairs, sites = (_at(own, kept) for own in (log.results, log.differences, sites))
-        centre, unit, size, bend, twin = Guides.of(actions, sites, log.u[kept], typical)
+        u = log.u[kept]
+        centre, unit, size, bend = Guides.of(actions, sites, u, typical)
         actions, size = replace(actions, noise_sd=actions.noise_sd / unit), size / unit
         results, pairs, sites = (own.standardised(centre, unit) for own in (results, pairs, sites))
 
-        follows = twin != np.arange(len(twin))
-        unseen = unseen_variance(results, pairs, twin) + follows * (settings.TWIN_SHARE * size) ** 2
+        unseen = unseen_variance(results, pairs, len(actions))
         unseen[actions.related] /= len(actions.related)  # Each one's runs speak for the others.
-        size = np.sqrt(~follows * size**2 + unseen)
+        size = np.sqrt(size**2 + unseen)
         # Means that tie exactly would pull every variance toward 0, so they are dequantised.
         batches = _evenly(results).batches()
         dither = np.random.default_rng(0).normal(0, np.sqrt(unseen[batches.action] / batches.count))
@@ -60,7 +59,7 @@ class Data:
 
         scatter = Results.joined([_with_known_noise(sites, actions), pairs.pooled()])
         scatter = scatter.take(scatter.freedom > 0)
-        return cls(centre, unit, size, bend, twin, unseen, actions, log.u[kept], batches, scatter)
+        return cls(centre, unit, size, bend, unseen, actions, u, batches, scatter)
 
 
 def _some_states(sites: Results, states: int, wanted: float) -> np.ndarray:

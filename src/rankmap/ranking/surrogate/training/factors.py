@@ -49,24 +49,25 @@ class Factors:
         related, found = actions.related if together else actions.related[:0], []
         if together or alone:
             least = alone * settings.LEAST_NOISE**2
-            found.append((1.0 * np.isnan(actions.constant), Kind.COMMON, 1.0, 0.0, least, 1.0))
+            found.append((1.0 * np.isnan(actions.constant), Kind.COMMON, 1.0, 0.0, least))
         along = _spread_along(data) if len(related) else 0.0
         for action in () if alone else actions.simulated:
-            own = (np.arange(len(actions)) == action) | (data.twin == action)
-            kind, size, bend = Kind.OWN, settings.OWN_SHARE * data.size[action], data.bend[action]
+            own = np.arange(len(actions)) == action
+            kind, size = Kind.OWN, settings.OWN_SHARE * data.size[action]
             if action in related:
-                kind, size, bend = Kind.PLACED, settings.PLACED_SHARE * along, 1.0
+                kind, size = Kind.PLACED, settings.PLACED_SHARE * along
             least = (settings.LEAST_NOISE * size) ** 2 + data.unseen[action]
-            found.append((1.0 * own, kind, size, 0.0, least, bend))
+            found.append((1.0 * own, kind, size, 0.0, least))
         if len(related) and len(actions.degrees):
             each = along / np.sqrt(np.count_nonzero(actions.degrees == 1))
             for effect, degree in zip(actions.effects.T, actions.degrees, strict=True):
-                found.append((effect, Kind.EFFECT, each / degree**2, np.log(degree), 0.0, 1.0))
+                found.append((effect, Kind.EFFECT, each / degree**2, np.log(degree), 0.0))
         elif len(related) and not alone:
             for rank, mode in enumerate(modes(actions, 0.0).T, 1):
-                found.append((mode, Kind.MODE, along / rank**2, np.log(rank), 0.0, 1.0))
-        loadings, *rest = map(np.array, zip(*found, strict=True))
-        return cls(loadings.T, *rest)
+                found.append((mode, Kind.MODE, along / rank**2, np.log(rank), 0.0))
+        loadings, kinds, sizes, orders, floors = map(np.array, zip(*found, strict=True))
+        bends = np.where(kinds == Kind.OWN, data.bend[loadings.argmax(axis=1)], 1.0)
+        return cls(loadings.T, kinds, sizes, orders, floors, bends)
 
     @property
     def groups(self) -> np.ndarray:
@@ -81,18 +82,10 @@ class Factors:
         """[L, t] ways in which a factor's noise may reach other actions, and [t, r] their sds."""
         noisy = self.loadings.any(axis=1) & (data.actions.noise_sd != 0)
         if len(data.u) == 1:  # An action may have few runs in all, so only its common part is free.
-            each = np.outer(np.ones(noisy.sum()), settings.MIXING_SD * (self.kind == Kind.COMMON))
+            each = np.outer(np.ones(noisy.sum()), settings.SHARING_SD * (self.kind == Kind.COMMON))
             return np.eye(len(noisy))[:, noisy], each * data.paired
-        tilts, sds = [noisy], [(self.kind != Kind.COMMON) * np.minimum(1 / self.size, 1.0)]
-        if data.actions.few and len(data.actions.simulated) > 2:
-            for action in np.flatnonzero(
-                noisy & ~np.isin(np.arange(len(noisy)), data.actions.related)
-            ):
-                tilts.append(data.twin == action)  # An action's twin is tilted with it.
-                foreign = tilts[-1] @ self.loadings == 0
-                reach = np.minimum(data.size[action] / self.size, 1.0)
-                sds.append(settings.MIXING_SD * reach * foreign)
-        return 1.0 * np.transpose(tilts), np.array(sds) * data.paired
+        sds = (self.kind != Kind.COMMON) * np.minimum(1 / self.size, 1.0)
+        return 1.0 * noisy[:, None], sds[None] * data.paired
 
 
 def _spread_along(data: Data) -> float:

@@ -21,8 +21,6 @@ class Guides(NamedTuple):
     """[L] the least spread of each action's means, or of their differences from another's."""
     bend: np.ndarray
     """[L] the share of that spread which is left about a plane in the inputs."""
-    twin: np.ndarray
-    """[L] the first action from which each has differed by no more than a constant."""
 
     @classmethod
     def of(cls, actions: Actions, sites: Results, u: np.ndarray, typical: float) -> "Guides":
@@ -31,47 +29,39 @@ class Guides(NamedTuple):
         cells = np.full((len(u), len(actions)), np.nan)
         cells[sites.state, sites.action] = sites.mean / largest
         table = np.ma.masked_invalid(cells[:, simulated])
-        apart = np.array([_spreads(table - column[:, None]) for column in table.T])
-        twin = np.arange(len(actions))
-        if settings.TWINS:
-            same = (apart <= _ROUNDING) | np.eye(len(simulated), dtype=bool)
-            twin[simulated] = simulated[same.argmax(axis=1)]
+        series = [_own_and_differences(table, own) for own in range(len(simulated))]
 
         noise = np.fmax(sites.variance, actions.noise_sd[sites.action] ** 2) / sites.count
         noise = np.bincount(sites.action, noise)[simulated] / np.bincount(sites.action)[simulated]
-        spreads = np.column_stack([apart, np.hypot(_spreads(table), np.sqrt(noise) / largest)])
+        spreads = np.array([*map(_spreads, series)])
+        np.fill_diagonal(spreads, np.hypot(spreads.diagonal(), np.sqrt(noise) / largest))
         spreads = np.where(spreads > _ROUNDING, spreads * largest, np.nan)
-        known = np.sort(spreads[np.isfinite(spreads[:, -1]), -1])
+        known = np.sort(spreads.diagonal()[np.isfinite(spreads.diagonal())])
         unit = float(known[len(known) // 4]) if len(known) else typical
         centre, size = actions.constant.copy(), np.full(len(actions), unit)
         least = np.nan_to_num(np.fmin.reduce(spreads, axis=1), nan=unit)
         size[simulated] = _drawn_together(least, table.count(axis=0))
         centre[simulated] = largest * _effects(table, (size.min() / size[simulated]) ** 2)
         if len(ordered := actions.ordered):  # Each has few sites, so they are fitted by a parabola.
-            powers = np.vander(actions.position[ordered], 3)
-            centre[ordered] = powers @ np.linalg.lstsq(powers, centre[ordered])[0]
+            centre[ordered] = _fitted(np.vander(actions.position[ordered], 3), centre[ordered])
         if len(actions.degrees):  # The same, by the levers' main effects.
-            main = np.column_stack(
-                [np.ones(len(actions)), actions.effects[:, actions.degrees == 1]]
-            )
-            centre[simulated] = (
-                main[simulated] @ np.linalg.lstsq(main[simulated], centre[simulated])[0]
-            )
+            main = actions.effects[simulated][:, actions.degrees == 1]
+            centre[simulated] = _fitted(np.insert(main, 0, 1.0, axis=1), centre[simulated])
         if len(table) == 1:  # The levels are all there is to learn, so they can't be the prior too.
             centre[simulated] = centre[simulated].mean()
         bend = np.ones(len(actions))
         if settings.BENDS:
-            bend[simulated] = [_bend(table, own, u) for own in range(len(simulated))]
-        return cls(centre, unit, size, bend, twin)
+            bend[simulated] = [_bend(own, u) for own in series]
+        return cls(centre, unit, size, bend)
 
 
-def unseen_variance(results: Results, pairs: Results, twin: np.ndarray) -> np.ndarray:
+def unseen_variance(results: Results, pairs: Results, actions: int) -> np.ndarray:
     """[L] by Laplace's rule of succession: values that repeat exactly show little of the noise.
 
     A few more events might have come among an action's usual values, and a few more of its runs
-    might have differed in full from their partners'. A tie of twins is laid to the second alone.
+    might have differed in full from their partners'.
     """
-    actions, sites, imagined = len(twin), results.pooled(), settings.SUCCESSION
+    sites, imagined = results.pooled(), settings.SUCCESSION
     freedom, squares, runs = (
         np.bincount(sites.action, each, actions)
         for each in (sites.freedom, sites.freedom * sites.variance, sites.count)
@@ -83,11 +73,13 @@ def unseen_variance(results: Results, pairs: Results, twin: np.ndarray) -> np.nd
     total = np.bincount(results.action, None, actions).clip(1)
     events = usual / total * variance * imagined / (total - usual - 1).clip(1)
 
-    pairs = pairs.take(twin[pairs.action] != twin[pairs.other])
     either, tied = np.append(pairs.action, pairs.other), np.tile(_copies(pairs) > 1, 2)
     share = np.bincount(either, tied, actions) / np.bincount(either, None, actions).clip(1)
-    share[twin != np.arange(actions)] = 1.0
     return events + share * np.median(variance[freedom > 0]) * imagined / runs.clip(1)
+
+
+def _fitted(basis: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return basis @ np.linalg.lstsq(basis, y)[0]
 
 
 def _copies(results: Results) -> np.ndarray:
@@ -102,13 +94,18 @@ def _spreads(table: np.ma.MaskedArray) -> np.ndarray:
     return np.where(table.count(axis=0) > 2, table.std(axis=0).filled(0), np.nan)
 
 
-def _bend(table: np.ma.MaskedArray, own: int, u: np.ndarray) -> float:
-    """Of one column and its differences from the rest: the least sd about a plane over the least.
+def _own_and_differences(table: np.ma.MaskedArray, own: int) -> np.ma.MaskedArray:
+    """One column in its own place, and in each other's place its difference from that."""
+    series = table[:, [own]] - table
+    series[:, own] = table[:, own]
+    return series
+
+
+def _bend(series: np.ma.MaskedArray, u: np.ndarray) -> float:
+    """The least sd of a column about a plane, over the least about a mean.
 
     One more residual is imagined, as large as the whole sd, since a plane fits any few states.
     """
-    series = table[:, [own]] - table
-    series[:, own] = table[:, own]
     series = series[:, _spreads(series) > _ROUNDING]
     if not series.size:
         return 1.0

@@ -47,9 +47,8 @@ class Laplace:
         total = seen.parts.sum(axis=1, keepdims=True) + 1e-300
         share = seen.parts / total * (varying / self._sd**2)[seen.state]
         share *= np.sqrt(2 * seen.freedom)[:, None]
-        surfaces = (share @ structure.surfaces.T)[:, None] * objective.features[
-            seen.state, 1:, None
-        ]
+        features = objective.features[seen.state, 1:, None]
+        surfaces = (share @ structure.surfaces.T)[:, None] * features
         design = np.hstack([share @ structure.constants.T, surfaces.reshape(len(share), -1)])
         self._root = inverse_factor(np.eye(design.shape[1]) + design.T @ design, 1e-10)
         """The scales' terms have the covariance rootᵀ·root."""
@@ -88,11 +87,8 @@ class Laplace:
         learned, kind = np.isfinite(scatter.freedom), 1 * (scatter.other >= 0)
         squares = objective.freedom * objective.dispersion[kind] * (ratio - 1) ** 2 / 2
         squares, count = (np.bincount(kind, each * learned, 2) for each in (squares, 1.0))
-        return np.clip(
-            (squares + settings.NORMAL_FREEDOM) / (count + settings.NORMAL_FREEDOM),
-            1,
-            settings.MOST_DISPERSION,
-        )
+        dispersion = (squares + settings.NORMAL_FREEDOM) / (count + settings.NORMAL_FREEDOM)
+        return np.clip(dispersion, 1, settings.MOST_DISPERSION)
 
     @cached_property
     def excess(self) -> float:
@@ -100,12 +96,10 @@ class Laplace:
         error, variance, leverage = self.left_out
         freedom = (1 - leverage) ** 2 + settings.SIGNAL_FREEDOM * leverage
         squares = freedom @ (error**2 / variance - 1) ** 2 / 2
-        normal = (
-            self._objective.freedom.sum() + settings.NORMAL_FREEDOM
-        )  # The scatter is already tempered.
-        return float(
-            np.clip((squares + normal) / (freedom.sum() + normal), 1, settings.MOST_EXCESS)
-        )
+        # The scatter counts as normal, since its degrees of freedom allow for its dispersion.
+        normal = self._objective.freedom.sum() + settings.NORMAL_FREEDOM
+        excess = (squares + normal) / (freedom.sum() + normal)
+        return float(np.clip(excess, 1, settings.MOST_EXCESS))
 
     def allowance(self) -> np.ndarray:
         """[features, columns] what to add to the weights, for the scales' own uncertainty."""
@@ -147,10 +141,8 @@ class Laplace:
         noise[:, last] = load[:, last] ** 2
         for kernel, blur, span, own in zip(at.kernels, at.blurs, block.spans, columns, strict=True):
             # A column's share of the leverage: the diagonal of its covariance times the precision.
-            weighted, cells = (
-                precision[span.rows, span.rows] * span.of(kernel, blur),
-                (span.rows, own),
-            )
+            weighted = precision[span.rows, span.rows] * span.of(kernel, blur)
+            cells = span.rows, own
             signal[cells] = np.abs(weighted @ load[cells] * load[cells])
         return (
             np.array([error, variance, leverage]),

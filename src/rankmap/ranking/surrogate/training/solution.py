@@ -40,8 +40,6 @@ class Solution:
             return cls(objective, np.zeros(structure.size))
         structure = Structure(data, form, mode.splits, mode.excess)
         point = np.hstack([mode.point, *(SplitPrior(s).point(s) for s in mode.splits)])
-        if mode.guides is not None and settings.RECENTRE:
-            point = structure.recentred(point, mode.guides)
         return cls(Objective(structure, mode.dispersion), point)
 
     @property
@@ -79,7 +77,7 @@ class Solution:
         """The same hyperparameters, with dispersions that are estimated anew."""
         point, excess = self._without_splits.copy(), by.excess
         point[self.structure.varying] *= (excess / self.structure.excess) ** settings.TEMPER
-        return Mode(point, excess, by.dispersion(), self.splits, self.structure.guides)
+        return Mode(point, excess, by.dispersion(), self.splits)
 
     def with_kernels(self, change: Callable[[Kernel], Kernel]) -> "Solution":
         point, structure = self.point.copy(), self.structure

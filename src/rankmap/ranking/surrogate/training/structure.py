@@ -29,7 +29,6 @@ from rankmap.ranking.surrogate.training.factors import Factors, Kind, modes
 
 _WARPS, _STEP = (-5.0, 5.0), 1e-4
 """The range of the positions' warp, and the step of the central difference by it."""
-_RIDGE = 0.01
 
 
 class Role(IntEnum):
@@ -104,9 +103,6 @@ class Structure:
         size = factors.size[factor] * np.where(role == Role.NOISE, settings.NOISE_SHARE, 1.0)
         size *= np.where(role == Role.STATIONARY, factors.bend[factor], 1.0)
         self._mean = np.log(size) * (role != Role.SPLIT)
-        self._sized = role != Role.SPLIT
-        self.guides = (self._mean + np.log(data.unit))[self._sized]
-        """The prior means of the log scales, in the results' own units. Splits have none."""
         self._average = np.repeat(np.diag(1 / widths), widths, axis=1)[:-1]
         self.constants = _constants(factors, role, factor)
         """[terms, columns] how far a standard normal in each term moves each column."""
@@ -131,15 +127,6 @@ class Structure:
         sizes += [prior.size for prior in self.priors]
         self._constant, self.varying, self._tilt, self._warp, *self.kernel_pieces = _slices(sizes)
         self.size = sum(sizes)
-
-    def recentred(self, point: np.ndarray, guides: np.ndarray) -> np.ndarray:
-        """The point that has about the scales here which ``point`` had under those ``guides``."""
-        terms, point = self.constants[:, self._sized], point.copy()
-        ridge = _RIDGE * np.eye(len(terms))
-        point[self._constant] += np.linalg.solve(
-            terms @ terms.T + ridge, terms @ (guides - self.guides)
-        )
-        return point
 
     def held(self, flat: Flat) -> np.ndarray:
         """[surfaces] which of them must be 0 for those scales to be flat."""

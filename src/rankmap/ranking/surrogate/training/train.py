@@ -33,8 +33,9 @@ _value = attrgetter("value")
 
 def train(data: Data, form: Form, jumps: Criterion | None, log: ResultLog, last: Fit | None) -> Fit:
     """``data`` is taken from ``log``. Splits must meet the criterion ``jumps``."""
-    if last and last.mode and last.mode.guides is None:
-        last = None  # Its checkpoint is from before the prior had its present terms.
+    terms = len(Solution.of(data, form, None).point)
+    if last and not (last.mode and len(last.mode.point) == terms):
+        last = None  # Its checkpoint is of a prior with other terms.
     best = whole = _searched(data, form, last.mode if last else None)
     if last is None:
         best = whole = _searched(data, form, best.reweighted(best.laplace))
@@ -73,6 +74,8 @@ def _lead(varying: Solution, flat: Flat) -> float:
 def _starts(data: Data, form: Form, mode: Mode | None) -> list[Solution]:
     """There are several modes: a wiggle or a steep edge may pass for noise, or for roughness."""
     last = Solution.of(data, form, mode)
+    if not settings.RESTARTS:
+        return [last]
     usual = Solution(last.objective, np.zeros_like(last.point))
     short = [usual.with_kernels(partial(shortened, by=by)) for by in _SHORTER]
     if mode is None:
