@@ -53,14 +53,18 @@ def test_trials_pin_a_step_down(design):
     assert list(answer.action) == ["run", "run", "level", "level"]
 
 
-@pytest.mark.parametrize("design", MODELS)
-def test_a_jump_in_one_corner_takes_a_split_of_a_split(design):
+@pytest.mark.parametrize(("design", "seed"), [(MODELS[0], 0), *(({}, seed) for seed in range(4))])
+def test_a_jump_in_one_corner_takes_a_split_of_a_split(design, seed):
+    """A scale that is large in that corner alone explains it too, though far less well."""
+
     def response(x, y):
         return np.sin(3 * y) / 4 + (1 + x) * ((x > 0.6) & (y < 0.3))
 
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(seed)
     policy, u = observed(response, rng.random((250, 2)), design), rng.random((500, 2))
-    assert np.ravel(thresholds(policy)) == pytest.approx([0, 0.6, 1, 0.3], abs=0.02)
+    along, places = zip(*thresholds(policy), strict=True)
+    assert set(along) == {0, 1}
+    assert places == pytest.approx([(0.6, 0.3)[j] for j in along], abs=0.02)
     errors = policy.surrogate.mean(u)[:, 0] - response(*u.T)
     assert np.quantile(np.abs(errors), 0.9) < 0.03
 

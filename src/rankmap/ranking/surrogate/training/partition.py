@@ -48,13 +48,15 @@ def partitioned(whole: Solution, start: Solution, criterion: Criterion) -> Solut
 
 
 def _starts(best: Solution) -> Iterator[Solution]:
-    """A kernel that has adapted to jumps hides them, so smoother ones are tried first."""
+    """A kernel or a scale that has adapted to jumps hides them, so plainer ones are tried too."""
     for every in (True, False):
         smooth = best.with_kernels(partial(smoothed, every=every))
         if smooth.value < best.value + _HEAD_START:
             break  # It had not adapted.
         yield smooth
     yield best
+    if not best.splits and (flat := best.with_flat_scales()).value > best.value + _SLACK:
+        yield flat
 
 
 def _best_grown(start: Solution, rival: Solution, criterion: Criterion) -> Solution | None:

@@ -87,6 +87,11 @@ class Solution:
                 point[piece] = prior.point(change(kernel))
         return Solution(self.objective, point)
 
+    def with_flat_scales(self) -> "Solution":
+        point = self.point.copy()
+        point[self.structure.varying] = 0.0
+        return Solution(self.objective, point)
+
     def with_splits(self, splits: list[Split]) -> "Solution":
         mode = Mode(self._without_splits, self.structure.excess, self.objective.dispersion, splits)
         return Solution.of(self.structure.data, self.structure.form, mode)
