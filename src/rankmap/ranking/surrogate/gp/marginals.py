@@ -148,23 +148,30 @@ class _Directions:
 
         It takes from them what R's rows from ``since`` explain: (R k_a)ᵀ (R k_b).
         """
-        root, alpha = self._posterior.root, self._posterior.alpha
-        columns = np.column_stack([root[since:].T, alpha])  # Alpha goes last, and gives the means.
-        sums = [own.weights @ columns for own in self.each]
+        starts = range(since, len(self._posterior.root) + 1, _BAND)
+        bands = [self._band(start, start + _BAND) for start in starts]
 
         def update(crosses: list[np.ndarray], covariance: np.ndarray) -> np.ndarray:
-            for start in range(0, columns.shape[1], _BAND):
-                end = min(start + _BAND, columns.shape[1])
-                along = np.empty((len(sums), len(covariance), end - start))
-                for out, own, cross, weights in zip(along, self.each, crosses, sums, strict=True):
-                    reached = own.first_rows.searchsorted(since + end)
-                    np.matmul(cross[:reached].T, weights[:reached, start:end], out=out)
+            for sums in bands:
+                along = np.empty((len(sums), len(covariance), sums[0].shape[1]))
+                for out, cross, own in zip(along, crosses, sums, strict=True):
+                    np.matmul(cross[: len(own)].T, own, out=out)
                 by_action = np.tensordot(self._vectors.T, along, 1).swapaxes(0, 1)
-                explained = by_action[:, :, : len(root) - since - start]
+                explained = by_action[:, :, :-1]
                 covariance -= explained @ explained.copy().swapaxes(1, 2)
             return by_action[:, :, -1].copy()
 
         return update
+
+    def _band(self, start: int, end: int) -> list[np.ndarray]:
+        """For each direction, those rows of R as columns, summed by the states that they reach.
+
+        Alpha goes last. In the last band, which reaches every state, it gives the means.
+        """
+        columns = np.column_stack([self._posterior.root[start:end].T, self._posterior.alpha])
+        return [
+            (own.weights @ columns)[: own.first_rows.searchsorted(end)].copy() for own in self.each
+        ]
 
 
 def _between(

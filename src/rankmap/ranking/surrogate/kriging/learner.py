@@ -39,15 +39,17 @@ class Learner:
         self._base = self._seen = 0
 
     def train(self) -> None:
+        self._current = None  # It is of the last fit, and training needs the memory.
         self.fit, self._trained_at = self._train(self.log, self.fit), len(self.log)
 
     def current(self) -> JointSurrogate:
         fit, size = self.fit, len(self.log)
         assert fit is not None
-        if self._current and self._current.fit is fit and self._seen == size:
+        if self._current and self._seen == size:
             return self._current
-        base = self._base_size(fit)
-        if self._current is None or self._current.fit is not fit or base != self._base:
+        if (base := self._base_size(fit)) != self._base:
+            self._current = None
+        if self._current is None:
             self._current, self._base, self._seen = self._built(fit, base), base, base
         if self._seen < size:
             results = self.log.results.standardised(fit.centre, fit.unit)
@@ -69,7 +71,7 @@ class Learner:
 
     def restore(self, record: dict[str, Any]) -> None:
         self.fit = record["fit"] and Fit.from_json(record["fit"])
-        self._trained_at = record["trained_at"]
+        self._trained_at, self._current = record["trained_at"], None
 
     def _base_size(self, fit: Fit) -> int:
         base = max(len(self.log) - (len(self.log) - self._trained_at) % _MOST_APPENDED, 1)
