@@ -36,6 +36,7 @@ MECHANISMS = {
     "flat-scales": Mechanism({"FLAT_ODDS": np.inf}, "exact branin hartmann ishigami ripple five"),
     "allowance": Mechanism({"ALLOWANCE": 0.0}, "brief wide"),
     "blur": Mechanism({"BLUR_SLOPE": 0.0}),
+    "doubt": Mechanism({"DOUBT": 0.0}),
     "tempering": Mechanism({"TEMPER": 0.0}, "seldom insurance ruin camel supplier"),
     "succession": Mechanism({"SUCCESSION": 0.0}, "seldom gate insurance ruin"),
     "bends": Mechanism({"BENDS": False}, "ripple gramacy-lee doppler toy camel friedman"),
@@ -65,11 +66,12 @@ def measure(problem: str, seed: int, off: list[str]) -> dict[str, float]:
             stack.enter_context(patch.multiple(settings, **MECHANISMS[name].off))
         if problem == "zoo":
             job = zoo.measure(seed)
-            return job | {k: max(job[k], zoo.NEGLIGIBLE) for k in ("loss", "expected")}
+            return job | {k: max(job[k], zoo.NEGLIGIBLE) for k in ("loss", "expected", "bound")}
         job = methods.measure("default", problem, seed, [1.0])
     (end,) = job["curve"]
-    loss = max(end["true_loss"], end["expected_loss"] / 100)  # Its logarithm must be finite.
-    return {"loss": loss, "expected": end["expected_loss"], "seconds": job["seconds"]}
+    expected, bound = end["expected_loss"], end["loss_bound"]
+    loss = max(end["true_loss"], expected / 100)  # Its logarithm must be finite.
+    return {"loss": loss, "expected": expected, "bound": bound, "seconds": job["seconds"]}
 
 
 def effects(off: np.ndarray, y: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -89,9 +91,9 @@ def effects(off: np.ndarray, y: np.ndarray, among: np.ndarray) -> tuple[np.ndarr
 
 def report(names: list[str], problems: list[tuple[str, int]], jobs: list[dict[str, float]]) -> str:
     off = np.array([switched_off(*problem, names) for problem in problems])
-    loss, expected, seconds = (
+    loss, expected, bound, seconds = (
         np.log([job[key] for job in jobs]).reshape(-1, JOBS)
-        for key in ("loss", "expected", "seconds")
+        for key in ("loss", "expected", "bound", "seconds")
     )
     random = np.array([[problem == "zoo"] * len(names) for problem, _ in problems])
     meant = np.array(
@@ -107,6 +109,7 @@ def report(names: list[str], problems: list[tuple[str, int]], jobs: list[dict[st
         "Loss, where it is meant for": effects(off, loss, meant),
         "Loss over expected": effects(off, loss - expected, every),
         "The same, where it is meant for": effects(off, loss - expected, meant),
+        "Bound over expected": effects(off, bound - expected, every),
         "Time": effects(off, seconds, every),
     }
     cells = [map(_ratio, *column) for column in columns.values()]
