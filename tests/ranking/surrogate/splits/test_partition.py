@@ -62,9 +62,10 @@ def test_a_jump_in_one_corner_takes_a_split_of_a_split(design, seed):
 
     rng = np.random.default_rng(seed)
     policy, u = observed(response, rng.random((250, 2)), design), rng.random((500, 2))
-    along, places = zip(*thresholds(policy), strict=True)
-    assert set(along) == {0, 1}
-    assert places == pytest.approx([(0.6, 0.3)[j] for j in along], abs=0.02)
+    first, second, *_ = policy.surrogate.fit.splits  # Further steps may stand in for the slope.
+    assert second.side_of(first)
+    places = {split.threshold.input: split.threshold.median for split in (first, second)}
+    assert places == pytest.approx({0: 0.6, 1: 0.3}, abs=0.02)
     errors = policy.surrogate.mean(u)[:, 0] - response(*u.T)
     assert np.quantile(np.abs(errors), 0.9) < 0.03
 
