@@ -90,9 +90,8 @@ class WatchedJob:
         self._own = _MODEL | {"params": params | {"desk": str(desk.folder)}}
         question = {"simulator": {"name": simulator, "params": params}} if simulator else SPEC
         spec = question | SELDOM | {"budget": {"runs": runs}}
-        reply = http.post("/v1/jobs", json={**spec, "replicates": 1, "seed": tag, **fields})
-        assert reply.status_code == 201, reply.text
-        self.id = reply.json()["id"]
+        spec |= {"replicates": 1, "seed": tag, **fields}
+        self.id = self._insist("POST", "/v1/jobs", spec)["id"]
         self.path = f"/v1/jobs/{self.id}"
 
     def status(self) -> dict[str, Any]:
@@ -162,22 +161,23 @@ class WatchedJob:
             ({"x": rng.integers(9) / 8}, str(rng.choice(SPEC["actions"]))) for _ in range(count)
         ]
         runs = [{"x": x, "action": a, "value": watched_model.value(x, a, rng)} for x, a in sites]
-        self._insist("POST", "observations", {"observations": runs})
+        self._insist("POST", f"{self.path}/observations", {"observations": runs})
         self._imported += [run["value"] for run in runs]
 
     def set_budget(self, runs: int) -> None:
-        self._due = max(runs, self._insist("PUT", "budget", {"runs": runs})["runs"])
+        self._due = max(runs, self._insist("PUT", f"{self.path}/budget", {"runs": runs})["runs"])
 
-    def _insist(self, method: str, route: str, body: Any) -> dict[str, Any]:
+    def _insist(self, method: str, path: str, body: Any) -> dict[str, Any]:
         """Repeat a request through any outage, as a client would."""
         once = {"Idempotency-Key": secrets.token_hex(8)}
         for _ in range(5 * int(PATIENCE)):
             with contextlib.suppress(httpx.TransportError):
-                reply = self._http.request(method, f"{self.path}/{route}", json=body, headers=once)
+                reply = self._http.request(method, path, json=body, headers=once)
                 if reply.status_code != 503:
-                    return reply.raise_for_status().json()
+                    assert reply.is_success, reply.text
+                    return reply.json()
             time.sleep(0.2)
-        raise TimeoutError(f"the service never took {method} {route}")
+        raise TimeoutError(f"the service never took {method} {path}")
 
     def wait(self, seconds: float = PATIENCE) -> dict[str, Any]:
         wait_for(lambda: self.status()["state"] != "running", seconds, "the job to end")
