@@ -145,8 +145,8 @@ class Soak:
         self._unfinished = running = [job for job in watched if job.status()["state"] == "running"]
         while len(running) < 2:
             design = {"shared_seeds": True} if len(self.jobs) % 2 else {}
-            timing = {"seconds": 0.2, "spread": 0.1}
-            running.append(self._desk.job(self._server.http, RUNS_A_JOB, design=design, **timing))
+            options = {"design": design, "seconds": 0.2, "spread": 0.1, "amid_outages": True}
+            running.append(self._desk.job(self._server.http, RUNS_A_JOB, **options))
             self.jobs.append(running[-1])
         return running
 

@@ -75,6 +75,7 @@ class WatchedJob:
         seconds: float = 0.0,
         spread: float = 0.0,
         held: bool = False,
+        amid_outages: bool = False,
         **fields: Any,
     ) -> None:
         """Without a ``simulator``, Ray makes none of its runs."""
@@ -91,7 +92,10 @@ class WatchedJob:
         question = {"simulator": {"name": simulator, "params": params}} if simulator else SPEC
         spec = question | SELDOM | {"budget": {"runs": runs}}
         spec |= {"replicates": 1, "seed": tag, **fields}
-        self.id = self._insist("POST", "/v1/jobs", spec)["id"]
+        send = self._insist if amid_outages else self._once
+        reply = send("POST", "/v1/jobs", spec)
+        assert reply.status_code == 201, reply.text
+        self.id = reply.json()["id"]
         self.path = f"/v1/jobs/{self.id}"
 
     def status(self) -> dict[str, Any]:
@@ -165,9 +169,13 @@ class WatchedJob:
         self._imported += [run["value"] for run in runs]
 
     def set_budget(self, runs: int) -> None:
-        self._due = max(runs, self._insist("PUT", f"{self.path}/budget", {"runs": runs})["runs"])
+        status = self._insist("PUT", f"{self.path}/budget", {"runs": runs}).json()
+        self._due = max(runs, status["runs"])
 
-    def _insist(self, method: str, path: str, body: Any) -> dict[str, Any]:
+    def _once(self, method: str, path: str, body: Any) -> httpx.Response:
+        return self._http.request(method, path, json=body)
+
+    def _insist(self, method: str, path: str, body: Any) -> httpx.Response:
         """Repeat a request through any outage, as a client would."""
         once = {"Idempotency-Key": secrets.token_hex(8)}
         for _ in range(5 * int(PATIENCE)):
@@ -175,7 +183,7 @@ class WatchedJob:
                 reply = self._http.request(method, path, json=body, headers=once)
                 if reply.status_code != 503:
                     assert reply.is_success, reply.text
-                    return reply.json()
+                    return reply
             time.sleep(0.2)
         raise TimeoutError(f"the service never took {method} {path}")
 
