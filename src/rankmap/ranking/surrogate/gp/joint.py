@@ -42,6 +42,13 @@ def loads(weights: np.ndarray, loadings: np.ndarray) -> np.ndarray:
     return load
 
 
+def kept(blur: float, variogram: np.ndarray) -> np.ndarray:
+    """The share of each covariance that a scale's errors leave: 1 − blur · variogram."""
+    share = variogram * -blur
+    share += 1
+    return share
+
+
 @dataclass(frozen=True)
 class JointKernel:
     jitter: ClassVar = 1e-10
@@ -76,10 +83,12 @@ class JointKernel:
     def blurred(
         self, kernels: Iterable[np.ndarray], a: np.ndarray, b: np.ndarray
     ) -> Iterator[np.ndarray]:
-        """The parts' ``kernels`` between those states, as their scales' errors leave them."""
+        """The parts' ``kernels`` between those states, lowered in place for the scales' errors."""
         variogram = self._features.variogram(a, b) if self._features else 0.0
         for part, kernel in zip(self.parts, kernels, strict=True):
-            yield kernel * (1 - part.scale.blur * variogram) if part.scale else kernel
+            if part.scale:
+                kernel *= kept(part.scale.blur, variogram)
+            yield kernel
 
     def sds(self, u: np.ndarray) -> list[np.ndarray]:
         """For each part, [n, r] its factors' scales."""

@@ -11,6 +11,8 @@ actions affordable. The matrices k_v, between the rows' states and the given one
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 from scipy import sparse
@@ -47,8 +49,9 @@ def means(posterior: Posterior[JointKernel], u: np.ndarray) -> np.ndarray:
 
 def predict(posterior: Posterior[JointKernel], u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """[n, L] means and [n, L, L] covariances."""
-    directions, covariance = _Directions(posterior), _prior(posterior.kernel, u)
-    mean, crosses = np.empty(covariance.shape[:2]), directions.crosses(u)
+    directions, sds = _Directions(posterior), posterior.kernel.sds(u)
+    covariance = _prior(posterior.kernel, u, sds)
+    mean, crosses = np.empty(covariance.shape[:2]), directions.crosses(u, sds)
     update = directions.update(since=0)
     for some in _chunks(len(u)):
         mean[some] = update(crosses(some), covariance[some])
@@ -74,9 +77,11 @@ class Watch:
         if posterior.lineage is not self._lineage:
             self._lineage, self._seen = posterior.lineage, 0
             self._stores = [np.empty((0, len(self._u))) for _ in directions.each]
-            self._covariance = _prior(posterior.kernel, self._u)
+            self._sds = posterior.kernel.sds(self._u)
+            self._covariance = _prior(posterior.kernel, self._u, self._sds)
         stores = [self._store(index, len(own.states)) for index, own in enumerate(directions.each)]
-        crosses, added = directions.crosses(self._u, self._seen), len(posterior.basis) - self._seen
+        crosses = directions.crosses(self._u, self._sds, self._seen)
+        added = len(posterior.basis) - self._seen
         for some in _chunks(len(self._u), max(_WATCHED // added, _CHUNK // 4)):
             for store, new in zip(stores, crosses(some), strict=True):
                 store[len(store) - len(new) :, some] = new
@@ -121,45 +126,54 @@ class _Directions:
             matrix = sparse.csr_array(layout, (len(states), len(load)))
             self.each.append(_Direction(factors, states, rows[first], matrix))
 
-    def crosses(self, u: np.ndarray, since: int = 0) -> Callable[[slice], list[np.ndarray]]:
-        """For any slice of ``u``, and the states that no row before ``since`` had reached."""
+    def crosses(
+        self, u: np.ndarray, sds: list[np.ndarray], since: int = 0
+    ) -> Callable[[slice], list[np.ndarray]]:
+        """For any slice of ``u``, and the states that no row before ``since`` had reached.
+
+        ``sds`` are the kernel's at ``u``.
+        """
         kernel = self._posterior.kernel
         wanted = [own.states[own.first_rows >= since] for own in self.each]
         needed = np.unique(np.concatenate(wanted))
         places, states = [needed.searchsorted(own) for own in wanted], self._states[needed]
         between, here = _between(kernel, states, u), kernel.sds(states)
 
+        def along(
+            own: _Direction, place: np.ndarray, kernels: list[np.ndarray], some: slice
+        ) -> Iterator[np.ndarray]:
+            for part, column, size in own.factors:
+                term = kernels[part][place]
+                term *= size**2 * here[part][place, column, None]
+                if kernel.parts[part].scale:
+                    term *= sds[part][some, column].copy()
+                yield term
+
         def crosses(some: slice) -> list[np.ndarray]:
-            kernels, there = list(between(some)), kernel.sds(u[some])
-            found = [np.zeros((len(place), len(u[some]))) for place in places]
-            for cross, own, place in zip(found, self.each, places, strict=True):
-                for part, column, size in own.factors:
-                    term = kernels[part][place]
-                    term *= size**2 * here[part][place, column, None]
-                    if kernel.parts[part].scale:
-                        term *= there[part][:, column].copy()
-                    cross += term
-            return found
+            kernels, each = list(between(some)), zip(self.each, places, strict=True)
+            return [reduce(iadd, along(own, place, kernels, some)) for own, place in each]
 
         return crosses
 
     def update(self, since: int) -> Callable[[list[np.ndarray], np.ndarray], np.ndarray]:
         """A function from crosses to the [n, L] means, which also lowers the [n, L, L] covariances.
 
-        It takes from them what R's rows from ``since`` explain: (R k_a)ᵀ (R k_b).
+        It takes from them what R's rows from ``since`` explain: (R k_a)ᵀ (R k_b). That is summed
+        for each two directions, and only then turned into actions.
         """
         starts = range(since, len(self._posterior.root) + 1, _BAND)
         bands = [self._band(start, start + _BAND) for start in starts]
 
         def update(crosses: list[np.ndarray], covariance: np.ndarray) -> np.ndarray:
+            explained = np.zeros((len(covariance), len(self.each), len(self.each)))
             for sums in bands:
                 along = np.empty((len(sums), len(covariance), sums[0].shape[1]))
                 for out, cross, own in zip(along, crosses, sums, strict=True):
                     np.matmul(cross[: len(own)].T, own, out=out)
-                by_action = np.tensordot(self._vectors.T, along, 1).swapaxes(0, 1)
-                explained = by_action[:, :, :-1]
-                covariance -= explained @ explained.copy().swapaxes(1, 2)
-            return by_action[:, :, -1].copy()
+                projected = along[:, :, :-1].swapaxes(0, 1)
+                explained += projected @ projected.swapaxes(1, 2)
+            covariance -= self._vectors.T @ explained @ self._vectors
+            return along[:, :, -1].T @ self._vectors
 
         return update
 
@@ -189,8 +203,8 @@ def _between(
     return lambda some: kernel.blurred((own(some) for own in each), states, u[some])
 
 
-def _prior(kernel: JointKernel, u: np.ndarray) -> np.ndarray:
-    each = zip(kernel.parts, kernel.sds(u), strict=True)
+def _prior(kernel: JointKernel, u: np.ndarray, sds: list[np.ndarray]) -> np.ndarray:
+    each = zip(kernel.parts, sds, strict=True)
     variances = np.hstack([sd**2 * part.kernel.diagonal(u)[:, None] for part, sd in each])
     loadings = np.hstack([part.loadings for part in kernel.parts]).T
     return np.tensordot(variances, loadings[:, :, None] * loadings[:, None], 1)

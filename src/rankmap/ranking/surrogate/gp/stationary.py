@@ -19,8 +19,6 @@ _FEWEST_ROWS, _FEWEST_ENTRIES = 6, 2000
 """A smaller matrix does not repay the work of setting up ``_Products``."""
 _MOST_RATE = 80.0
 """``_Products`` rounds to about rate² · 1e-16, so it leaves out inputs with a higher rate."""
-_LONG_RUN = 64
-"""An input that keeps its value for more states on end than this is steady."""
 _MOST_TABULATED = 50_000
 """A larger table is made a few rows at a time."""
 _DEEPEST, _FLOOR = 600.0, -200.0
@@ -169,12 +167,11 @@ class _Products:
     products of a function of a and one of b. The smooth part's exponent is a sum of three.
 
     Some inputs are tabulated instead, at the distinct values that ``b`` has of them: categories,
-    those of too high a rate, and those that seldom change, as along a map's rows.
+    and those of too high a rate.
     """
 
     def __init__(self, kernel: Stationary, a: np.ndarray, b: np.ndarray) -> None:
-        steady = np.count_nonzero(b[:, 1:] != b[:, :-1], axis=1) < b.shape[1] // _LONG_RUN
-        tabulated = kernel.categorical | (kernel.rate > _MOST_RATE) | steady
+        tabulated = kernel.categorical | (kernel.rate > _MOST_RATE)
         self._depth, self._table = kernel.roughness * kernel.reach, None
         if tabulated.any():
             self._table = _tabulated(kernel.only(tabulated), a[tabulated], b[tabulated])

@@ -9,7 +9,7 @@ As t passes a state, one row of Φ changes, so q and S are cumulative sums.
 """
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.linalg import blas
 
 from rankmap.ranking.surrogate.splits.split import ThresholdBelief
 
@@ -41,7 +41,7 @@ def locate(
         return -np.inf, None
 
     block = precision[order][:, order]
-    reach = np.tril(block, -1) @ rows + block.diagonal()[:, None] / 2 * rows
+    reach = blas.dtrmm(1.0, block.T, rows, lower=1) - block.diagonal()[:, None] / 2 * rows
     half, q = np.eye(rows.shape[1]) / 2, np.cumsum(rows * alpha[order, None], axis=0)[last]
     if fixed is not None:
         pulled = precision @ fixed
@@ -50,9 +50,9 @@ def locate(
     gain = _gain(half + half.transpose(0, 2, 1), q)
 
     knots = np.append(x[last], x[last[-1] + 1])
-    weight = gain + np.log(np.diff(knots))
-    total = float(logsumexp(weight))
-    chances = np.append(0.0, np.cumsum(np.exp(weight - total)))
+    below = np.logaddexp.accumulate(gain + np.log(np.diff(knots)))
+    total = float(below[-1])
+    chances = np.append(0.0, np.exp(below - total))
     low, high = chances.searchsorted([_NEGLIGIBLE, 1 - _NEGLIGIBLE])
     kept = chances[low - 1 : high + 1] - chances[low - 1]
     return total, ThresholdBelief(along, knots[low - 1 : high + 1], kept / kept[-1])

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from rankmap.ranking.surrogate import settings
 from rankmap.ranking.surrogate.gp.cholesky import log_likelihood
-from rankmap.ranking.surrogate.gp.joint import StateKernel, loads
+from rankmap.ranking.surrogate.gp.joint import StateKernel, kept
 from rankmap.ranking.surrogate.training.structure import Hyperparameters, Structure
 
 _CLUSTER = 32
@@ -52,13 +52,13 @@ class Block:
         self.y = self.transform @ own.mean
         self._same = (first[:, None] == first) / own.count
         """What the covariance of two rows' noise is, over that of single runs."""
-        load = loads(self.weights, structure.loadings)
+        load = self.weights @ structure.loadings
         self.spans = [Span(structure, load[:, part], own.state) for part in structure.columns[:-1]]
         self._by_state = summing(own.state, len(data.u))
 
     def loads(self, at: Hyperparameters) -> np.ndarray:
         """[rows, columns] each row's loadings, before they are scaled."""
-        return loads(self.weights, at.loadings)
+        return self.weights @ at.loadings  # The weights are ±1, so what cancels does so exactly.
 
     def covariance(self, at: Hyperparameters, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of the rows, and of their noise alone."""
@@ -105,7 +105,9 @@ class Span:
         self.rows, self._features = slice(reached.max(initial=0) + 1), structure.features
         states = np.unique(state[reached]) if len(reached) else state[:1]
         self._index = np.minimum(states.searchsorted(state[self.rows]), len(states) - 1)
-        self.states, self._sums = structure.data.u[states], summing(self._index, len(states))
+        self._sums = summing(self._index, len(states))
+        self._repeats = len(states) < len(self._index)
+        self.states = structure.data.u[states if self._repeats else state[self.rows]]
 
     @cached_property
     def variogram(self) -> np.ndarray:
@@ -116,15 +118,15 @@ class Span:
         return self.by_row(self.blurred(kernel(self.states, self.states), blur))
 
     def blurred(self, matrix: np.ndarray, blur: float) -> np.ndarray:
-        return matrix * (1 - blur * self.variogram) if blur else matrix
+        return matrix * kept(blur, self.variogram) if blur else matrix
 
     def by_row(self, matrix: np.ndarray) -> np.ndarray:
         """A matrix over the states, spread over the rows."""
-        return matrix.take(self._index, axis=1)[self._index]
+        return matrix.take(self._index, axis=1)[self._index] if self._repeats else matrix
 
     def by_state(self, matrix: np.ndarray) -> np.ndarray:
         """A symmetric matrix over the rows, summed to one over the states."""
-        return self._sums @ (self._sums @ matrix).T
+        return self._sums @ (self._sums @ matrix).T if self._repeats else matrix
 
 
 def in_blocks(u: np.ndarray) -> list[np.ndarray]:

@@ -41,7 +41,7 @@ def train(data: Data, form: Form, jumps: Criterion | None, log: ResultLog, last:
         best = whole = _searched(data, form, best.reweighted(best.laplace))
     if flat := max(Flat, key=lambda flat: _lead(whole, flat)):
         form = replace(form, flat=flat)
-        best = whole = _searched(data, form, best.reweighted(best.laplace))
+        best = whole = Solution.of(data, form, best.reweighted(best.laplace)).descended()
     if jumps and settings.SPLITS:
         cut = Solution.of(data, form, last.cut).descended() if last and last.cut else whole
         best = partitioned(whole, cut, jumps)
