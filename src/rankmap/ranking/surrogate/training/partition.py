@@ -71,7 +71,7 @@ def _grown(start: Solution, rival: Solution, kinks: bool) -> Solution | None:
     slack = _SLACK + _REGAINED * max(behind, 0.0)
     for split, odds in search.additions(start.sample, splits, start.solved, kinks):
         splits, behind = [*splits, split], behind - odds
-        if behind > _SLACK + (settings.MOST_SPLITS - len(splits)) * odds:
+        if behind > slack + (settings.MOST_SPLITS - len(splits)) * odds:
             return None  # Those still to come can't be expected to make it up.
     if splits is start.splits or behind > slack:
         return None
