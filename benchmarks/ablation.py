@@ -37,7 +37,6 @@ MECHANISMS = {
     "allowance": Mechanism({"ALLOWANCE": 0.0}, "brief wide"),
     "blur": Mechanism({"BLUR_SLOPE": 0.0}),
     "doubt": Mechanism({"DOUBT": 0.0}),
-    "tempering": Mechanism({"TEMPER": 0.0}, "seldom insurance ruin camel supplier"),
     "succession": Mechanism({"SUCCESSION": 0.0}, "seldom gate insurance ruin"),
     "bends": Mechanism({"BENDS": False}, "ripple gramacy-lee doppler toy camel friedman"),
     "position-warp": Mechanism({"POSITION_WARP": 0.0}, "ordered newsvendor overhaul"),
@@ -45,11 +44,8 @@ MECHANISMS = {
     "unseen-splits": Mechanism({"UNSEEN_SPLITS": False}, "charge freight workshop"),
     "restarts": Mechanism({"RESTARTS": False}, "kinks ripple gramacy-lee doppler"),
     "heavy-ties": Mechanism({"TIE_FREEDOM": 1e4}),
-    "narrowing": Mechanism({"TIE_VARIANCE": (1.0, 1.0)}, "kinks terrain freight doppler"),
     "exact-ties": Mechanism({"EXACT_TIES": False}, "gate twin"),
     "curiosity": Mechanism({"CURIOSITY": 1.0}),
-    "anywhere": Mechanism({"ANYWHERE": 0.0}),
-    "revisits": Mechanism({"REVISITS": 0.0}),
     "repeats": Mechanism({"MOST_REPEATS": (0, 0)}, "ripple gramacy-lee doppler terrain"),
 }
 

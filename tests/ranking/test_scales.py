@@ -26,8 +26,7 @@ def slight(x, y, rng, n):
     return rng.normal(0, 0.05, (2, n))
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_tie_over_half_of_the_space_says_nothing_of_the_rest_and_draws_few_runs(seed):
+def test_a_tie_over_half_of_the_space_says_nothing_of_the_rest_and_draws_few_runs():
     def means(x, y):
         return y, y + (x >= 0.5) * 0.8 * (y - 0.45)
 
@@ -35,9 +34,13 @@ def test_a_tie_over_half_of_the_space_says_nothing_of_the_rest_and_draws_few_run
         first, second = rng.standard_normal((2, n))
         return first, first + (x >= 0.5) * second
 
-    trials, policy, loss = solved(means, noise, 2000, seed=seed)
-    assert loss < min(policy.loss_bound, 0.005)  # Always choosing one action loses 0.04.
-    assert sum(trial.replicates for trial in trials if trial.x["x"] < 0.5) < 600
+    losses = []
+    for seed in range(4):
+        trials, policy, loss = solved(means, noise, 2000, seed=seed)
+        assert loss < policy.loss_bound
+        assert sum(trial.replicates for trial in trials if trial.x["x"] < 0.5) < 600
+        losses.append(loss)
+    assert np.mean(losses) < 0.004  # Always choosing one action loses 0.04.
 
 
 @pytest.mark.parametrize("charge", [50, 500, 1e7])

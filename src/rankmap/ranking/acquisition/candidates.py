@@ -12,15 +12,14 @@ def candidates(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """[n, d] states and two [n] actions, which are the same where one would be a constant."""
     space, rng = request.space, request.rng
-    anywhere = request.beliefs.sample(1 + int(settings.ANYWHERE * size), rng)
-    source = rng.choice(near.draws, size + len(anywhere) + int(settings.REVISITS * size))
+    source = rng.choice(near.draws, size + 1)
     centres = space.nearest(near.x[source[:size]])
     reach = np.exp(rng.uniform(np.log(settings.NEAREST), np.log(settings.FURTHEST), (size, 1)))
     u = space.to_unit(centres) + reach * ~space.categorical * rng.standard_normal(centres.shape)
     moved = space.from_unit(np.clip(u, 0.0, 1.0))
     a, b = near.leader[source], near.rival[source]
-    old = _revisits(request, np.where(rng.random(len(a)) < 0.5, a, b)[size + len(anywhere) :])
-    x = np.vstack([np.where(space.feasible(moved)[:, None], moved, centres), anywhere, old])
+    anywhere = request.beliefs.sample(1, rng)  # So that one at least meets the constraints.
+    x = np.vstack([np.where(space.feasible(moved)[:, None], moved, centres), anywhere])
     x = request.beliefs.runnable.nearest(x)
     # A constant can't be run. The other action then stands for both, or any other if there is none.
     simulated = request.beliefs.simulated
@@ -28,13 +27,3 @@ def candidates(
     a = np.where(np.isin(a, simulated), a, other)
     b, inside = np.where(np.isin(b, simulated), b, a), space.feasible(x)
     return x[inside], np.minimum(a, b)[inside], np.maximum(a, b)[inside]
-
-
-def _revisits(request: Request, actions: np.ndarray) -> np.ndarray:
-    """A site of each of ``actions``, more likely a late one: a state that was best may be again."""
-    x = request.beliefs.sample(len(actions), request.rng)
-    for action in np.unique(actions):
-        if len(sites := request.beliefs.model.sites(action).x):
-            rows = np.flatnonzero(actions == action)
-            x[rows] = sites[(len(sites) * np.sqrt(request.rng.random(len(rows)))).astype(int)]
-    return x

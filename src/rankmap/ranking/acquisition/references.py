@@ -102,7 +102,5 @@ def _closeness(gap: np.ndarray, sd: np.ndarray, spent: float) -> tuple[np.ndarra
     # A band of doubt thinner than the pool's spacing is widened, which keeps its integral.
     hundredth = len(gap) // 100
     blur = np.partition(gap.min(axis=1), hundredth)[hundredth] if hundredth else 0.0
-    left = max(1 - spent, 0.02)
-    tail = settings.TIE_FREEDOM / left
-    spread = np.interp(1 - left, [0, 1], settings.TIE_VARIANCE) * sd**2 + blur**2 + 1e-30
+    tail, spread = settings.TIE_FREEDOM / max(1 - spent, 0.02), sd**2 + blur**2 + 1e-30
     return (1 + gap**2 / (tail * spread)) ** (-(tail + 1) / 2) + 1e-200 * (gap < np.inf), spread

@@ -27,17 +27,15 @@ class Mode:
 
     point: np.ndarray
     """The standard normals behind all but the splits."""
-    excess: float
-    """How much more the rows' squared errors vary than under normal noise."""
     dispersion: np.ndarray
-    """[2] the same for the scatter of runs, and for that of differences."""
+    """[2] how much more the scatter of runs varies than under normal noise; that of differences."""
     splits: list[Split]
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Self:
         splits = [*map(Split.from_json, record["splits"])]
         point, dispersion = np.array(record["point"]), np.array(record["dispersion"])
-        return cls(point, record["excess"], dispersion, splits)
+        return cls(point, dispersion, splits)
 
 
 @dataclass(frozen=True)

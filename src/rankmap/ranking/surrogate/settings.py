@@ -38,8 +38,6 @@ all alike would earn likelihood without limit."""
 FLAT_ODDS = 2.0
 """Scales are held flat once the log evidence for that is over this. Even a slight variation does
 harm where the response is far above the noise, since it can then follow the noise."""
-TEMPER = 0.5
-"""The scales' prior sds are divided by this power of the noise's excess dispersion."""
 
 # Noise
 
@@ -115,8 +113,6 @@ REFERENCES = 128
 TIE_FREEDOM = 6.0
 """The density of a tie is Student's, to keep an eye on actions that the model has written off,
 perhaps wrongly. These are its degrees of freedom at the start. They grow as the budget goes."""
-TIE_VARIANCE = 0.9, 0.3
-"""Its variance over the posterior's, at the start and the end: late runs settle only near ties."""
 EXACT_TIES, TIE_NEIGHBOURS = True, 8
 """Whether a gap counts for less as far as so many of the nearest pairs gave the very same runs."""
 REQUIREMENT_STAKE = 2.0
@@ -125,8 +121,6 @@ Across a boundary that is this many times as much as a gap of one sd, were that 
 NEAREST, FURTHEST = 0.01, 0.8
 """How far a candidate lies from its reference, in the unit cube. Rough responses want it near, and
 smooth ones are best pinned down from afar."""
-ANYWHERE, REVISITS = 0.1, 0.25
-"""Further candidates from F at large and from old sites, for each one near a reference."""
 CONCLUSIVE, CURIOSITY = 40, 1.4
 """Until partners have given this many differences, a pair's score is raised by this factor, since
 it also shows what a shared seed can do."""

@@ -6,7 +6,6 @@ with some degrees of freedom, whose Fisher information has a closed form. That g
 step sizes, and the posterior its allowance.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -90,8 +89,7 @@ class Laplace:
         dispersion = (squares + settings.NORMAL_FREEDOM) / (count + settings.NORMAL_FREEDOM)
         return np.clip(dispersion, 1, settings.MOST_DISPERSION)
 
-    @cached_property
-    def excess(self) -> float:
+    def _excess(self) -> float:
         """The variance of the objective's gradient over its information: 1 under normal noise."""
         error, variance, leverage = self.left_out
         freedom = (1 - leverage) ** 2 + settings.SIGNAL_FREEDOM * leverage
@@ -106,7 +104,7 @@ class Laplace:
         structure, space = self._objective.structure, self._objective.structure.features
         features = np.vstack([self._objective.features, space.whitened(space.knots)])
         roots = structure.weights(self._root).transpose(2, 0, 1)
-        variance = self.excess * np.vecdot(features @ (roots.swapaxes(1, 2) @ roots), features).T
+        variance = self._excess() * np.vecdot(features @ (roots.swapaxes(1, 2) @ roots), features).T
         # The kernels' own variances add to it, as far as few results leave them open.
         data, noise = structure.data, structure.columns[-1]
         seen = np.full(variance.shape[1], len(data.batches), dtype=float)

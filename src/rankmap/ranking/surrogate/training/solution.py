@@ -35,10 +35,10 @@ class Solution:
     def of(cls, data: Data, form: Form, mode: Mode | None) -> Self:
         """At a ``mode``, or else at that of the prior."""
         if mode is None:
-            structure = Structure(data, form, [], settings.FIRST_DISPERSION)
+            structure = Structure(data, form, [])
             objective = Objective(structure, np.full(2, settings.FIRST_DISPERSION))
             return cls(objective, np.zeros(structure.size))
-        structure = Structure(data, form, mode.splits, mode.excess)
+        structure = Structure(data, form, mode.splits)
         point = np.hstack([mode.point, *(SplitPrior(s).point(s) for s in mode.splits)])
         return cls(Objective(structure, mode.dispersion), point)
 
@@ -75,9 +75,7 @@ class Solution:
 
     def reweighted(self, by: Laplace) -> Mode:
         """The same hyperparameters, with dispersions that are estimated anew."""
-        point, excess = self._without_splits.copy(), by.excess
-        point[self.structure.varying] *= (excess / self.structure.excess) ** settings.TEMPER
-        return Mode(point, excess, by.dispersion(), self.splits)
+        return Mode(self._without_splits, by.dispersion(), self.splits)
 
     def with_kernels(self, change: Callable[[Kernel], Kernel]) -> "Solution":
         point, structure = self.point.copy(), self.structure
@@ -93,7 +91,7 @@ class Solution:
         return Solution(self.objective, point)
 
     def with_splits(self, splits: list[Split]) -> "Solution":
-        mode = Mode(self._without_splits, self.structure.excess, self.objective.dispersion, splits)
+        mode = Mode(self._without_splits, self.objective.dispersion, splits)
         return Solution.of(self.structure.data, self.structure.form, mode)
 
     def model(self, allowance: np.ndarray | float) -> tuple[JointKernel, FactorNoise]:

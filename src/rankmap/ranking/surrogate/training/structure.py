@@ -81,12 +81,11 @@ class Hyperparameters:
 class Structure:
     """A point holds the scales' constants and surfaces, the noise's tilts, a warp, and the kernels.
 
-    The columns are those of each part in turn, and then those of the noise. The surfaces are drawn
-    toward being flat by the noise's ``excess`` dispersion.
+    The columns are those of each part in turn, and then those of the noise.
     """
 
-    def __init__(self, data: Data, form: Form, splits: list[Split], excess: float) -> None:
-        self.data, self.form, self.excess, self.features = data, form, excess, form.features
+    def __init__(self, data: Data, form: Form, splits: list[Split]) -> None:
+        self.data, self.form, self.features = data, form, form.features
         factors = Factors.of(data, form.together)
         parts, self.groups = _parts(factors, form), factors.groups
         self.priors: list[Any] = [*(prior for *_, prior in parts), *map(SplitPrior, splits)]
@@ -106,7 +105,7 @@ class Structure:
         self._average = np.repeat(np.diag(1 / widths), widths, axis=1)[:-1]
         self.constants = _constants(factors, role, factor)
         """[terms, columns] how far a standard normal in each term moves each column."""
-        self.surfaces = _surfaces(factors, role, factor, form, data) / excess**settings.TEMPER
+        self.surfaces = _surfaces(factors, role, factor, form, data)
         """The same, for the terms that vary with the state."""
         self.surfaces[self.held(form.flat)] = 0.0
         self.relative_floor = settings.FLOOR * self.surfaces.any(axis=0)
