@@ -137,6 +137,25 @@ def test_intervals_from_five_runs_an_action_hold_the_truth():
     assert np.mean(covered) > 0.88
 
 
+def test_other_actions_runs_do_not_make_five_runs_of_an_action_seem_enough():
+    covered = []
+    for seed in range(8):
+        study, rng = make(0, inputs=SQUARE, actions=list("abcdef")), np.random.default_rng(seed)
+        depots = rng.random((6, 2))
+
+        def means(x, depots=depots):
+            return np.linalg.norm(x[:, None] - depots, axis=2)
+
+        for action, name in enumerate(study.spec.action_names):
+            x = rng.random((5, 2))
+            for state, mean in zip(study.space.states(x), means(x)[:, action], strict=True):
+                study.observe(state, name, rng.normal(mean, 0.05))
+        x = rng.random((200, 2))
+        answer = study.policy().answer(x)
+        covered.append(np.abs(answer.mean - means(x)) < 1.96 * answer.sd)
+    assert np.mean(covered) > 0.88
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_huge_values_in_one_region_leave_the_rest_unharmed(sign):
     def simulate(x, action, rng, n):

@@ -62,8 +62,8 @@ ALLOWANCE = 0.6
 0.5 would give the scale's posterior mean, and 1 that of its square."""
 SIGNAL_FREEDOM = 0.7
 """What a unit of leverage is worth in degrees of freedom: under 1, as many are only half used."""
-OPEN_ROWS = 15
-"""With this many rows, the log size of a response has a posterior variance of about 1."""
+OPEN_ROWS = 10
+"""With this many rows beyond a plane's, a factor's log size has a posterior variance of about 1."""
 DOUBT = 0.28
 """The allowance makes the sds right on average. The bound also needs how far one job's may be off:
 this is the sd of the log of that factor."""

@@ -105,16 +105,22 @@ class Laplace:
         features = np.vstack([self._objective.features, space.whitened(space.knots)])
         roots = structure.weights(self._root).transpose(2, 0, 1)
         variance = self._excess() * np.vecdot(features @ (roots.swapaxes(1, 2) @ roots), features).T
-        # The kernels' own variances add to it, as far as few results leave them open.
-        data, noise = structure.data, structure.columns[-1]
-        seen = np.full(variance.shape[1], len(data.batches), dtype=float)
-        seen[noise] += data.scatter.freedom.sum()
-        variance += settings.OPEN_ROWS / seen * structure.surfaces.any(axis=0)
-        raised = settings.ALLOWANCE * variance / (1 + variance / 2)
+        variance += settings.OPEN_ROWS / self._informing_rows() * structure.surfaces.any(axis=0)
+        raised, noise = settings.ALLOWANCE * variance / (1 + variance / 2), structure.columns[-1]
         if structure.common is not None:  # More of the common noise would be more that cancels.
             raised[:, noise.start + structure.common] = raised[:, noise].min(axis=1)
         ridge = np.diag(np.append(0, np.full(space.size - 1, 0.1)))
         return np.linalg.solve(features.T @ features + ridge, features.T @ raised)
+
+    def _informing_rows(self) -> np.ndarray:
+        """[columns] what tells of each one's size: its actions' rows, less those that fit a plane.
+
+        With few of them the kernel, which this approximation holds fixed, leaves the size open.
+        """
+        structure, data = self._objective.structure, self._objective.data
+        rows = np.count_nonzero(structure.loadings[data.batches.action], axis=0).astype(float)
+        rows[structure.columns[-1]] += data.scatter.freedom.sum()
+        return np.maximum(rows - (data.u.shape[1] + 1), 1.0)
 
     def _of_scatter(self) -> _Variances:
         objective, noise = self._objective, self._objective.structure.columns[-1]
