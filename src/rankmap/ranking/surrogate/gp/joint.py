@@ -84,7 +84,7 @@ class JointKernel:
         self, kernels: Iterable[np.ndarray], a: np.ndarray, b: np.ndarray
     ) -> Iterator[np.ndarray]:
         """The parts' ``kernels`` between those states, lowered in place for the scales' errors."""
-        variogram = self._features.variogram(a, b) if self._features else 0.0
+        variogram = self._features.variogram(a, b) if self._features else np.zeros(())
         for part, kernel in zip(self.parts, kernels, strict=True):
             if part.scale:
                 kernel *= kept(part.scale.blur, variogram)

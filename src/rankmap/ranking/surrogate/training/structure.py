@@ -130,7 +130,7 @@ class Structure:
     def held(self, flat: Flat) -> np.ndarray:
         """[surfaces] which of them must be 0 for those scales to be flat."""
         reach = (0, self.columns[-1].start, None)[flat]
-        return self.surfaces[:, :reach].any(axis=1)
+        return np.count_nonzero(self.surfaces[:, :reach], axis=1) > 0
 
     def at(self, point: np.ndarray) -> Hyperparameters:
         pieces = zip(self.priors, self.kernel_pieces, strict=True)
