@@ -26,7 +26,8 @@ from model import simulate
 
 with open("job.toml", "rb") as file:
     job = tomllib.load(file)
-spec = {key: job[key] for key in ("actions", "inputs", "goal", "budget")}
+spec = {key: job[key] for key in ("actions", "inputs", "goal")}
+spec["budget"] = {key: job["budget"][key] for key in sys.argv[2:]}
 study = rankmap.Study(spec | {"seed": int(sys.argv[1])})
 while not study.done:
     for trial in study.ask(8):
@@ -124,14 +125,14 @@ def main() -> None:
     for seed in range(options.seeds):
         with tempfile.TemporaryDirectory() as scratch:
             ours = Folder(Path(scratch, "ours"), ROOT)
-            bare, _ = ours.python("-c", BARE_SCRIPT, seed)
+            bare, _ = ours.python("-c", BARE_SCRIPT, seed, "runs", "check")
             own = {BARE: bare} | ({} if options.only == "answering" else running(ours, seed))
             base = dict.fromkeys(own, (bare, "the bare script"))
             if options.only != "running":
                 own |= answering(ours)
             if options.only != "running" and options.other:
                 theirs = Folder(Path(scratch, "theirs"), options.other)
-                theirs.python("-c", BARE_SCRIPT, seed)
+                theirs.python("-c", BARE_SCRIPT, seed, "runs")  # an older one has no check
                 base |= {name: (one, "the other") for name, one in answering(theirs).items()}
         for name, value in own.items():
             seconds[name].append(value)
