@@ -43,15 +43,18 @@ def test_the_cheapest_action_that_meets_the_requirement_is_chosen_or_none():
     assert policy.rules().classify([0.95]).action.tolist() == [None]
 
 
-def test_an_input_that_only_moves_the_doubt_is_not_important_and_makes_no_rule():
+@pytest.mark.parametrize("seed", range(3))
+def test_an_input_that_only_moves_the_doubt_is_not_important_and_makes_no_rule(seed):
+    """The sites crowd at its low end. Their errors cancel, so that none looks like a tilt."""
     inputs, require = [{"name": "idle", "low": 0, "high": 1}, X], [{"mean": "wait", "high": 0}]
     question = {"inputs": inputs, "objective": "cost", "require": require}
     study = rankmap.Study(question | {"actions": ["one", "two"], "budget": {"runs": 0}})
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     for staff, action in enumerate(study.spec.action_names, 1):
-        for idle, x in rng.random((60, 2)):
-            run = {"cost": rng.normal(staff, 0.1), "wait": rng.normal(x - 0.4 * staff, 0.1)}
-            study.observe({"idle": idle, "x": x}, action, [run])
+        for idle, x in rng.random((30, 2)):
+            mean, error = np.array([staff, x - 0.4 * staff]), rng.normal(0, 0.1, 2)
+            runs = [{"cost": cost, "wait": wait} for cost, wait in (mean + error, mean - error)]
+            study.observe({"idle": idle**3, "x": x}, action, runs)
     policy = study.policy()
     assert list(policy.importance) == ["x", "idle"]
     assert policy.importance["idle"] < policy.importance["x"] / 5

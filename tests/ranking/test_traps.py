@@ -119,21 +119,25 @@ def test_a_few_events_are_named_and_widen_the_intervals():
     assert answer.mean[0, 0] + 1.96 * answer.sd[0, 0] > 5
 
 
+def covered_after_five_runs(study, means, noise, rng):
+    """The share of the 95% intervals that hold the ``means``."""
+    for action, name in enumerate(study.spec.action_names):
+        x = rng.random((5, 2))
+        for state, mean in zip(study.space.states(x), means(x)[:, action], strict=True):
+            study.observe(state, name, rng.normal(mean, noise))
+    x = rng.random((200, 2))
+    answer = study.policy().answer(x)
+    return np.mean(np.abs(answer.mean - means(x)) < 1.96 * answer.sd)
+
+
 def test_intervals_from_five_runs_an_action_hold_the_truth():
-    covered = []
-    for seed in range(12):
-        study, rng = make(0, inputs=SQUARE), np.random.default_rng(seed)
+    def means(x):
+        return np.column_stack([1.5 + x[:, 0] * x[:, 1] + x[:, 1] / 2, np.full(len(x), 2)])
 
-        def means(x):
-            return np.column_stack([1.5 + x[:, 0] * x[:, 1] + x[:, 1] / 2, np.full(len(x), 2)])
-
-        for action, name in enumerate(study.spec.action_names):
-            x = rng.random((5, 2))
-            for state, mean in zip(study.space.states(x), means(x)[:, action], strict=True):
-                study.observe(state, name, rng.normal(mean, 0.2))
-        x = rng.random((200, 2))
-        answer = study.policy().answer(x)
-        covered.append(np.abs(answer.mean - means(x)) < 1.96 * answer.sd)
+    covered = [
+        covered_after_five_runs(make(0, inputs=SQUARE), means, 0.2, np.random.default_rng(seed))
+        for seed in range(12)
+    ]
     assert np.mean(covered) > 0.88
 
 
@@ -146,13 +150,7 @@ def test_other_actions_runs_do_not_make_five_runs_of_an_action_seem_enough():
         def means(x, depots=depots):
             return np.linalg.norm(x[:, None] - depots, axis=2)
 
-        for action, name in enumerate(study.spec.action_names):
-            x = rng.random((5, 2))
-            for state, mean in zip(study.space.states(x), means(x)[:, action], strict=True):
-                study.observe(state, name, rng.normal(mean, 0.05))
-        x = rng.random((200, 2))
-        answer = study.policy().answer(x)
-        covered.append(np.abs(answer.mean - means(x)) < 1.96 * answer.sd)
+        covered.append(covered_after_five_runs(study, means, 0.05, rng))
     assert np.mean(covered) > 0.88
 
 
