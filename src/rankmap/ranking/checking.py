@@ -40,15 +40,13 @@ class Check:
         single = worth(policy).action
         return cls(evidence, first, single, float(_departures(policy, single)[2].sum()))
 
-    def trials(self, ledger: Ledger) -> list[Trial]:
-        return [trial for trial in ledger.checks if trial.id >= self.first]
-
     def owed(self, ledger: Ledger) -> Trial | None:
         """The last trial, if the single action has yet to be run beside it."""
-        last, single = self.trials(ledger)[-1:], ledger.actions[self.single]
-        if last and single.constant is None and last[0].action not in (single.name, None):
-            return last[0]
-        return None
+        single = ledger.actions[self.single]
+        if not ledger.checks or single.constant is not None:
+            return None
+        last = ledger.checks[-1]
+        return last if last.id >= self.first and last.action not in (single.name, None) else None
 
     def proposal(self, policy: Estimate, ledger: Ledger, left: int) -> Proposal:
         """The next trial, with ``left`` runs to spend. A pair begins with the map's action."""
@@ -68,7 +66,7 @@ class Check:
         if not self.share:
             return Checked(0.0, 0.0, 0.0, 0)
         constants = {a: own.constant for a, own in enumerate(ledger.actions)}
-        told = [trial for trial in self.trials(ledger) if trial.id in ledger.results]
+        told = [t for t in ledger.checks if t.id >= self.first and t.id in ledger.results]
         means: dict[int, dict[int, float | None]] = defaultdict(constants.copy)
         space, form, states = policy.space, RunForm.of(policy.spec), dict[int, np.ndarray]()
         for trial in told:  # Of a whole pair, the first is the one that drew the state.
@@ -106,13 +104,9 @@ def spent(ledger: Ledger, forgiven: int) -> int:
     So each extension of the runs buys a new check, and an import, which nobody paid for, does not.
     Failures up to the trial ``forgiven`` are run anew.
     """
-    return sum(
-        trial.replicates
-        for trial in ledger.checks
-        if trial.id > ledger.last_run
-        and (state := ledger.state(trial.id)) != "withdrawn"
-        and (state != "failed" or trial.id > forgiven)
-    )
+    failed = [ledger.trials[i] for i in ledger.failures if i > max(ledger.last_run, forgiven)]
+    runs = ledger.check_runs
+    return runs["leased"] + runs["done"] + sum(trial.replicates for trial in failed)
 
 
 @remembered

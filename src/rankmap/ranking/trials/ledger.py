@@ -1,5 +1,7 @@
 """A study's trials and their endings, in memory."""
 
+from collections import Counter
+
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.trials import lifecycle
@@ -17,6 +19,8 @@ class Ledger:
         self.late: dict[int, Result] = {}
         """The results that were kept as observations."""
         self.checks: list[Trial] = []
+        self.check_runs: Counter[lifecycle.TrialState] = Counter()
+        """Those of the checks since ``last_run``, by the state of their trial."""
         self.last_id = 0
         self.last_run = 0
         """The last trial that is no check."""
@@ -33,8 +37,10 @@ class Ledger:
         self.last_id = max(self.last_id, trial.id)
         if trial.kind == "check":
             self.checks.append(trial)
+            self.check_runs["leased"] += trial.replicates
         else:
             self.last_run = self.last_id
+            self.check_runs.clear()
 
     def state(self, trial_id: int) -> lifecycle.TrialState:
         if trial_id in self.pending:
@@ -52,7 +58,7 @@ class Ledger:
 
     def record(self, trial_id: int, ending: Ending) -> None:
         """Enter an ending that the rules have allowed."""
-        trial = self.trial(trial_id)
+        trial, before = self.trial(trial_id), self.state(trial_id)
         if self.pending.pop(trial_id, None):
             self.account.release(trial)
         self.failures.pop(trial_id, None)
@@ -62,3 +68,6 @@ class Ledger:
             self.results[trial_id] = ending
             self.account.told.update(charge(trial, ending.count))
             self.last_success = max(self.last_success, trial_id)
+        if trial_id > self.last_run:
+            self.check_runs[before] -= trial.replicates
+            self.check_runs[self.state(trial_id)] += trial.replicates
