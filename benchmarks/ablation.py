@@ -43,9 +43,7 @@ MECHANISMS = {
     "splits": Mechanism({"SPLITS": False}, "charge freight workshop"),
     "unseen-splits": Mechanism({"UNSEEN_SPLITS": False}, "charge freight workshop"),
     "restarts": Mechanism({"RESTARTS": False}, "kinks ripple gramacy-lee doppler"),
-    "heavy-ties": Mechanism({"TIE_FREEDOM": 1e4}),
     "exact-ties": Mechanism({"EXACT_TIES": False}, "gate twin"),
-    "curiosity": Mechanism({"CURIOSITY": 1.0}),
     "repeats": Mechanism({"MOST_REPEATS": (0, 0)}, "ripple gramacy-lee doppler terrain"),
 }
 

@@ -52,7 +52,7 @@ def _share(flags: np.ndarray) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=5000, help="tune on numbers under 2000 only")
+    parser.add_argument("--first", type=int, default=6000, help="tune on numbers under 2000 only")
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     options = parser.parse_args()

@@ -106,10 +106,6 @@ class Menu:
             return np.asarray(works[:1])
         cost = np.array([action.cost for action in request.spec.actions])[self.actions]
         worth = np.vstack([works / cost, works.min(axis=0) / cost.sum(axis=0) * (a != b)])
-        sharing = request.surrogate.sharing
-        conclusive = sharing and sharing.freedom >= settings.CONCLUSIVE
-        if request.method.shared_seeds and not conclusive:
-            worth[2] *= settings.CURIOSITY
         if request.method.shared_seeds is True:
             worth[:2, a != b] *= 1e-6
         return worth

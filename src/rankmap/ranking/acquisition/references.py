@@ -55,7 +55,7 @@ def _of_ranking(request: Request) -> References:
     leader, gap, sd = beliefs.on_pool().gaps()
     unit = max(float(sd.max()), 1e-12 * float(np.median(gap)), 1e-100)
     gap[np.arange(len(gap)), leader] = np.inf
-    closeness, spread = _closeness(gap / unit, sd / unit, request.spent)
+    closeness, spread = _closeness(gap / unit, sd / unit)
     # Among many contenders, a tie between two of them settles less.
     slope = closeness / (np.sqrt(spread) * np.maximum(closeness.sum(axis=1, keepdims=True), 1))
     slope *= beliefs.weights[:, None]
@@ -70,7 +70,7 @@ def _of_requirement(request: Request, index: int, stake: np.ndarray) -> Referenc
     bounds = [bound for bound in (requirement.low, requirement.high) if bound is not None]
     gap = np.min([np.abs(belief.mean - bound) for bound in bounds], axis=0)
     unit, most = max(float(belief.sd.max()), 1e-12 * float(np.median(gap)), 1e-100), stake.max()
-    closeness, spread = _closeness(gap / unit, belief.sd / unit, request.spent)
+    closeness, spread = _closeness(gap / unit, belief.sd / unit)
     slope = (stake / (most or 1.0) + 1e-12) * closeness / spread * beliefs.weights[:, None]
     surrogate = beliefs.models[1 + index].current()
     return _drawn(
@@ -97,10 +97,10 @@ def _drawn(
     return References(surrogate, x, other, rival, weight, draws, unit, total)
 
 
-def _closeness(gap: np.ndarray, sd: np.ndarray, spent: float) -> tuple[np.ndarray, np.ndarray]:
+def _closeness(gap: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """[P, L] the density of each gap at 0 over its peak, and the variance that it is given."""
     # A band of doubt thinner than the pool's spacing is widened, which keeps its integral.
     hundredth = len(gap) // 100
     blur = np.partition(gap.min(axis=1), hundredth)[hundredth] if hundredth else 0.0
-    tail, spread = settings.TIE_FREEDOM / max(1 - spent, 0.02), sd**2 + blur**2 + 1e-30
-    return (1 + gap**2 / (tail * spread)) ** (-(tail + 1) / 2) + 1e-200 * (gap < np.inf), spread
+    spread = sd**2 + blur**2 + 1e-30
+    return np.exp(-(gap**2) / (2 * spread)) + 1e-200 * (gap < np.inf), spread

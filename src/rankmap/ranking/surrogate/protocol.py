@@ -32,7 +32,7 @@ class Sharing:
     runs: int
     """Those that have a partner."""
     freedom: int
-    """The degrees of freedom that their differences have given."""
+    """The degrees of freedom that their differences have given. Only the stored formats need it."""
     unshared: float
     """The share of their differences' variance that the seeds left."""
 

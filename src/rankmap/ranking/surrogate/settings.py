@@ -110,9 +110,6 @@ FIRST_REPEATS = 3
 
 REFERENCES = 128
 """The gaps on which the integral of the loss is estimated."""
-TIE_FREEDOM = 6.0
-"""The density of a tie is Student's, to keep an eye on actions that the model has written off,
-perhaps wrongly. These are its degrees of freedom at the start. They grow as the budget goes."""
 EXACT_TIES, TIE_NEIGHBOURS = True, 8
 """Whether a gap counts for less as far as so many of the nearest pairs gave the very same runs."""
 REQUIREMENT_STAKE = 2.0
@@ -121,9 +118,6 @@ Across a boundary that is this many times as much as a gap of one sd, were that 
 NEAREST, FURTHEST = 0.01, 0.8
 """How far a candidate lies from its reference, in the unit cube. Rough responses want it near, and
 smooth ones are best pinned down from afar."""
-CONCLUSIVE, CURIOSITY = 40, 1.4
-"""Until partners have given this many differences, a pair's score is raised by this factor, since
-it also shows what a shared seed can do."""
 SHARING_HARM = 1.1
 """Partners keep one seed until it raises the variance of their difference by this factor. Short of
 that it costs little, and goes on showing what sharing does."""
