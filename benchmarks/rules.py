@@ -10,7 +10,7 @@ import numpy as np
 
 from rankmap.policy import Policy
 from rankmap.ranking.problem.spec import Spec
-from rankmap.ranking.study import Study
+from rankmap.ranking.study import RankingStudy
 from rankmap.ranking.trials.trial import Observation, Summary
 
 Means = Callable[..., list[np.ndarray]]
@@ -43,7 +43,7 @@ def learned(seed: int, inputs: int, actions: int, sites: int) -> Policy:
     """A policy from one noisy run of each action at each of ``sites`` random states."""
     rng, names = np.random.default_rng(seed), [f"a{k}" for k in range(actions)]
     box = [{"name": f"x{j}", "low": 0, "high": 1} for j in range(inputs)]
-    study = Study(Spec.parse({"inputs": box, "actions": names, "budget": {"runs": 0}}))
+    study = RankingStudy(Spec.parse({"inputs": box, "actions": names, "budget": {"runs": 0}}))
     x = study.space.sample(sites, rng)
     values = random_means(seed, inputs, actions)(*x.T) + rng.normal(0, 0.1, (actions, sites))
     study.observe_all(

@@ -18,7 +18,7 @@ from benchmarks.suite import SUITE
 from rankmap.policy import Policy
 from rankmap.ranking.answer.truth import true_loss
 from rankmap.ranking.problem.spec import Spec
-from rankmap.ranking.study import Study
+from rankmap.ranking.study import RankingStudy
 from rankmap.ranking.surrogate.threads import one_blas_thread
 from rankmap.ranking.trials.trial import Observation, Summary
 
@@ -26,8 +26,8 @@ SIR, FIVE = SUITE["sir"], SUITE["five"]
 Row = tuple[str, str]
 
 
-def new_study(spec: dict[str, Any]) -> Study:
-    return Study(Spec.parse(spec))
+def new_study(spec: dict[str, Any]) -> RankingStudy:
+    return RankingStudy(Spec.parse(spec))
 
 
 def seconds(call: Callable[[], Any]) -> float:
@@ -45,7 +45,7 @@ def peak_memory() -> str:
     return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
 
 
-def drive(study: Study, runs: int, batch: int) -> float:
+def drive(study: RankingStudy, runs: int, batch: int) -> float:
     """Run ``sir`` up to ``runs``. Gives the seconds spent in the simulator."""
     simulating = 0.0
     while study.runs < runs:
@@ -57,7 +57,7 @@ def drive(study: Study, runs: int, batch: int) -> float:
     return simulating
 
 
-def observe(study: Study, sites: int, rng: np.random.Generator) -> None:
+def observe(study: RankingStudy, sites: int, rng: np.random.Generator) -> None:
     """One run at each of ``sites`` random states, shared among the first surfaces of ``five``."""
     names = study.spec.action_names
     x, actions = rng.uniform(-2, 2, (sites, 2)), np.arange(sites) % len(names)

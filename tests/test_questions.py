@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import rankmap
-from rankmap.ranking.study import Study
+from rankmap.ranking.study import RankingStudy
 from tests.support.questions import (
     ODD,
     ONE,
@@ -140,11 +140,11 @@ def test_another_question_needs_no_new_run():
 
 def test_a_restart_changes_no_trial_and_no_answer():
     fields = {"inputs": [X, PRICE], "objective": "cost + price * wait", "budget": {"runs": 36}}
-    first, trials, events = Study(spec := rankmap.Spec.parse(STAFFING | fields)), [], []
+    first, trials, events = RankingStudy(spec := rankmap.Spec.parse(STAFFING | fields)), [], []
     while first.runs < 24:
         trials += answer(first, 4)
     events = list(first._ledger.results.items())
-    second = Study(spec)
+    second = RankingStudy(spec)
     second.restore(trials, events, json.loads(json.dumps(first.checkpoint())))
     first.policy()
     assert [answer(second, 4) for _ in range(3)] == [answer(first, 4) for _ in range(3)]

@@ -6,7 +6,7 @@ import pytest
 import rankmap
 from rankmap.files.receipts import ImportNotice
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.study import Study as Loop
+from rankmap.ranking.study import RankingStudy
 
 X, Y = ({"name": name, "low": 0, "high": 1} for name in "xy")
 JOB = {"inputs": [X, Y], "actions": ["a", "b"], "budget": {"runs": 40}, "replicates": 2}
@@ -23,7 +23,9 @@ def earlier():
 
 def test_a_row_and_its_seed_reach_the_model(monkeypatch):
     seen = []
-    monkeypatch.setattr(Loop, "observe_all", lambda self, observations: seen.extend(observations))
+    monkeypatch.setattr(
+        RankingStudy, "observe_all", lambda self, observations: seen.extend(observations)
+    )
     rankmap.Study(JOB).observe(pd.Series({"y": 0.9, "x": 0.1}), "a", [3, 1, 2], seed=0)
     assert [(o.x, o.seed, [*o.result.head]) for o in seen] == [({"x": 0.1, "y": 0.9}, 0, [3, 1, 2])]
 

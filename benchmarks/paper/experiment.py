@@ -9,7 +9,7 @@ from benchmarks.suite import SUITE
 from rankmap.ranking.answer.estimate import Estimate
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.problem.weight import reference
-from rankmap.ranking.study import Study
+from rankmap.ranking.study import RankingStudy
 from rankmap.simulators.problems import PROBLEMS
 
 _TEST_STATES = 4096
@@ -20,7 +20,7 @@ def solve(row: Row, seed: int) -> Estimate:
     spec = problem.spec(problem.params(), "paper")
     spec["design"] |= row.design
     spec["actions"] = [a["name"] if a["name"] in row.learned else a for a in spec["actions"]]
-    study = Study(Spec.parse(spec | {"seed": seed}), truth=case.truth)
+    study = RankingStudy(Spec.parse(spec | {"seed": seed}), truth=case.truth)
     # A design that ignores the results is the same in batches, and quicker.
     batch = 10 if row.design["acquisition"] in ("uniform", "lhs") else 1
     while not study.done:

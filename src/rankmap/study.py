@@ -14,10 +14,10 @@ from rankmap.files.run_log import RunLog
 from rankmap.files.runs import read_runs
 from rankmap.files.sources import runs_from
 from rankmap.policy import Policy
-from rankmap.ranking import study
 from rankmap.ranking.ask_tell import AskTell
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.spec import Spec
+from rankmap.ranking.study import RankingStudy
 from rankmap.ranking.trials.trial import Failure, Trial
 from rankmap.simulators.registry import Registry
 from rankmap.views.display import Shown
@@ -45,7 +45,7 @@ class Study(Shown):
             truth = registry.truth(spec)
         if spec.stages:
             raise InputError("stages: a multi-stage job needs its step function; use rankmap.run")
-        self._study, self._log = study.Study(spec, truth=truth), RunLog()
+        self._study, self._log = RankingStudy(spec, truth=truth), RunLog()
 
     def ask(self, count: int = 1) -> list[Trial]:
         """Up to ``count`` new trials: fewer or none once the budget is handed out."""
@@ -121,7 +121,7 @@ class Study(Shown):
     ) -> dict[str, Any]:
         observed = screened(observed, self._log.held(), reading.repeats, receipt, carry)
         told = [{"id": entry.trial, "status": self._foresee(entry)} for entry in results]
-        self._study.check([entry.observation for entry in observed])
+        self._study.check_observations([entry.observation for entry in observed])
         for entry in results:
             assert entry.trial is not None
             if isinstance(entry.ending, Failure):
@@ -201,4 +201,4 @@ def open_study(
 
         return StagedStudy(spec, clock=clock)
     truth = registry.truth(spec) if spec.design.acquisition == "known-gap-ucb" else None
-    return study.Study(spec, truth=truth, clock=clock)
+    return RankingStudy(spec, truth=truth, clock=clock)

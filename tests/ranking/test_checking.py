@@ -8,7 +8,7 @@ import pytest
 from rankmap.ranking import policy_file
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.spec import Spec
-from rankmap.ranking.study import Study
+from rankmap.ranking.study import RankingStudy
 from rankmap.ranking.trials.trial import Observation, Summary
 from rankmap.views.facts import facts
 from rankmap.views.findings import findings
@@ -82,14 +82,14 @@ def test_it_disputes_a_map_from_runs_that_misled():
 
 def test_a_restart_at_any_point_changes_nothing():
     spec = checked_study(check=12, runs=12).spec
-    whole, study, trials, events = Study(spec), Study(spec), [], []
+    whole, study, trials, events = RankingStudy(spec), RankingStudy(spec), [], []
     expected = finish(whole, batch=1)
     while not study.done:
         (trial,) = study.ask(1)
         values = crossing(trial.x, trial.action, np.random.default_rng(trial.seed), 1)
         trials.append(trial)
         events.append((trial.id, Summary.of(values)))
-        checkpoint, study = json.loads(json.dumps(study.checkpoint())), Study(spec)
+        checkpoint, study = json.loads(json.dumps(study.checkpoint())), RankingStudy(spec)
         study.restore(trials, events, checkpoint)
     assert trials == expected
     assert study.policy().checked == whole.policy().checked is not None

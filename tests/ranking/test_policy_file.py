@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import rankmap
-from rankmap.ranking.answer.estimate import Answer
+from rankmap.ranking.answer.estimate import AnswerArrays
 from tests.support.studies import SQUARE, finish, make
 
 
@@ -24,7 +24,7 @@ def test_a_saved_policy_gives_the_same_answers(policy, tmp_path):
     policy.save(tmp_path / "any.name")
     loaded, x = rankmap.load(tmp_path / "any.name"), np.random.default_rng(0).random((20, 2))
     ours, theirs = policy.classify(x), loaded.classify(x)
-    for field in fields(Answer):
+    for field in fields(AnswerArrays):
         assert (getattr(theirs, field.name) == getattr(ours, field.name)).all()
     assert (loaded.history, loaded.diagnostics) == (policy.history, policy.diagnostics)
 

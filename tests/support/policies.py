@@ -10,7 +10,7 @@ from rankmap.ranking.answer.staged import Value
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.problem.stages import Stages
-from rankmap.ranking.study import Study
+from rankmap.ranking.study import RankingStudy
 from rankmap.ranking.surrogate.protocol import Contrasts
 
 SQUARE = [{"name": "x", "low": 0, "high": 1}, {"name": "y", "low": 0, "high": 1, "unit": "m"}]
@@ -31,7 +31,7 @@ def learn(
     design = {"acquisition": "uniform", "initial": trials, "refit": 100, "shared_seeds": False}
     data = {"inputs": inputs, "actions": actions, "budget": {"runs": 4 * trials}}
     spec = Spec.parse(data | {"replicates": 4, "design": design} | fields)
-    study = Study(spec)
+    study = RankingStudy(spec)
     for trial in study.ask(trials):
         if fails(trial.x):
             study.fail(trial.id, "it diverged")
@@ -127,7 +127,7 @@ def crowded(count: int) -> Policy:
     kernel = {"variance": 0.3, "lengthscales": [2, 2]}
     actions = [{"name": f"depot {k}", "kernel": kernel, "noise_sd": 0.002} for k in range(count)]
     spec = Spec.parse({"inputs": SQUARE, "actions": actions, "budget": {"runs": 0}})
-    study = Study(spec)
+    study = RankingStudy(spec)
     for k, name in enumerate(spec.action_names):
         for x, y in np.ndindex(4, 4):
             distance = (x / 3 - (k % 5 + 0.5) / 5) ** 2 + (y / 3 - (k // 5 + 0.5) / rows) ** 2

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rankmap.ranking.problem.spec import Spec
-from rankmap.ranking.study import Study
+from rankmap.ranking.study import RankingStudy
 
 LINE = [{"name": "x", "low": 0, "high": 1}]
 SQUARE = [*LINE, {"name": "y", "low": 0, "high": 1}]
@@ -11,7 +11,7 @@ SQUARE = [*LINE, {"name": "y", "low": 0, "high": 1}]
 
 def make(runs=60, **fields):
     spec = {"inputs": LINE, "actions": ["rise", "fall"], "budget": {"runs": runs}}
-    return Study(Spec.parse(spec | fields))
+    return RankingStudy(Spec.parse(spec | fields))
 
 
 def crossing(x, action, rng, n, noise=0.1):

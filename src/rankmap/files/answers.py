@@ -8,7 +8,7 @@ import numpy as np
 from rankmap.files.titles import own_title
 
 if TYPE_CHECKING:
-    from rankmap.ranking.answer.estimate import Answer, Estimate
+    from rankmap.ranking.answer.estimate import AnswerArrays, Estimate
 
 BY_ACTION = ("mean", "sd", "probability", "failure")
 """The fields of an answer that have a column for each action, in any job."""
@@ -32,7 +32,11 @@ def answer_header(policy: "Estimate", fields: Sequence[str]) -> list[str]:
 
 
 def answer_rows(
-    policy: "Estimate", x: np.ndarray, answer: "Answer", fields: Sequence[str], *more: Sequence[Any]
+    policy: "Estimate",
+    x: np.ndarray,
+    answer: "AnswerArrays",
+    fields: Sequence[str],
+    *more: Sequence[Any],
 ) -> Iterator[list[Any]]:
     """A row for each of the states ``x`` [n, d], ending with any ``more`` columns."""
     inputs = [policy.space.values(j, x[:, j]) for j in range(len(policy.space.names))]

@@ -1,4 +1,4 @@
-"""What a plain study and a multi-stage one have in common: all that the job loop knows of them."""
+"""What studies with and without stages have in common: all that the job loop knows of them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -45,7 +45,7 @@ class AskTell(ABC, Generic[P]):
         """Take in an ending that ``lifecycle`` has allowed."""
 
     @abstractmethod
-    def check(self, observations: list[Observation]) -> object:
+    def check_observations(self, observations: list[Observation]) -> object:
         """Raise ``InputError`` unless ``observe_all`` would take these."""
 
     @abstractmethod

@@ -42,8 +42,8 @@ _SPARE_SEEDS = 2**27
 """No job has this many trials, so the seeds of numbers this far apart are free to use."""
 
 
-class Study(AskTell[Estimate]):
-    """What lies behind ``rankmap.Study`` and every job without stages."""
+class RankingStudy(AskTell[Estimate]):
+    """The loop of one ranking problem: that of a ``rankmap.Study``, a job or a stage."""
 
     def __init__(
         self,
@@ -186,7 +186,7 @@ class Study(AskTell[Estimate]):
             for action in self._actions_of(trial):
                 failed[action] = np.vstack([failed[action], proposal.x])
 
-    def check(self, observations: list[Observation]) -> np.ndarray:
+    def check_observations(self, observations: list[Observation]) -> np.ndarray:
         """The observations' states, or an ``InputError``. It reads nothing that changes."""
         names = [self.spec.actions[action].name for action in self._beliefs.simulated]
         for action in filter(None, dict.fromkeys(seen.action for seen in observations)):
@@ -197,7 +197,7 @@ class Study(AskTell[Estimate]):
         return self.space.parse_runs([observation.x for observation in observations], exact=True)
 
     def observe_all(self, observations: list[Observation]) -> None:
-        for seen, state in zip(observations, self.check(observations), strict=True):
+        for seen, state in zip(observations, self.check_observations(observations), strict=True):
             self._believe(state, seen.action, seen.result, seen.seed)
             self._observed_seeds.add(seen.seed)
             self._observed_runs += seen.result.count

@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from rankmap.files.answers import answer_header, answer_rows, chosen_outcomes, fields_of, levers_of
-from rankmap.ranking.answer import estimate
-from rankmap.ranking.answer.estimate import NONE, Estimate
+from rankmap.ranking.answer.estimate import NONE, AnswerArrays, Estimate
 from rankmap.views.display import Shown, aligned, table
 from rankmap.views.frames import frame
 from rankmap.views.wording import NO_ACTION, amount, chance, input_value, outcome_amount, percent
@@ -18,7 +17,7 @@ _SLIGHT = 1e-4
 """An expected loss below this share of the means' uncertainty is not worth its digits."""
 
 
-class Answer(Shown, estimate.Answer):
+class Answer(Shown, AnswerArrays):
     """What a policy says about n states. Columns follow the spec's order of actions."""
 
     _policy: Estimate

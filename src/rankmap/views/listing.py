@@ -9,7 +9,7 @@ import numpy as np
 
 from rankmap.files.answers import answer_header, answer_rows, fields_of
 from rankmap.files.points import answer_records, distinct_titles
-from rankmap.ranking.answer.estimate import Answer, Estimate
+from rankmap.ranking.answer.estimate import AnswerArrays, Estimate
 from rankmap.ranking.errors import InputError
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.problem.weight import left_out, listed_states
@@ -60,7 +60,7 @@ class Listing(Shown):
         return self.answer.expected_loss
 
     @cached_property
-    def answer(self) -> Answer:
+    def answer(self) -> AnswerArrays:
         return self._policy.answer(self._x)
 
     def table(self) -> tuple[list[str], Iterator[list[Any]]]:

@@ -19,7 +19,7 @@ def _page(policy: Estimate | StagedEstimate, grid: Slice) -> list[str]:
     return [picture(render(policy, **grid.request), "Map of the best action")]
 
 
-class Map(maps.Map, Shown):
+class Map(maps.MapArrays, Shown):
     """A policy on a grid. Arrays have a dimension an axis, and NaN outside the constraints."""
 
     def to_frame(self) -> Any:

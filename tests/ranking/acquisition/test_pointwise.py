@@ -7,7 +7,7 @@ import pytest
 
 from rankmap.ranking.acquisition.scores import SCORES
 from rankmap.ranking.problem.spec import Spec
-from rankmap.ranking.study import Study
+from rankmap.ranking.study import RankingStudy
 
 KERNEL = {"variance": 1.0, "lengthscales": [0.5]}
 NAMES = ["rising", "falling", "poor"]
@@ -28,7 +28,7 @@ def started(acquisition, *, sign=1, actions=None, **design):
         "replicates": 1,
         "design": {"preset": "paper", "acquisition": acquisition, "initial": 30, **design},
     }
-    study = Study(Spec.parse(spec), truth=lambda x: sign * lines(x))
+    study = RankingStudy(Spec.parse(spec), truth=lambda x: sign * lines(x))
     for trial in study.ask(30):
         mean = lines(np.array([[trial.x["x"]]]))[0, NAMES.index(trial.action)]
         study.tell(trial.id, sign * np.random.default_rng(trial.seed).normal(mean, 0.2))

@@ -5,7 +5,7 @@ import pytest
 
 from rankmap.ranking.problem.spec import Spec
 from rankmap.ranking.stages.decisions import decide
-from rankmap.ranking.study import Study
+from rankmap.ranking.study import RankingStudy
 
 REAL = {"low": -1, "high": 3}
 LOG = {"low": 0.1, "high": 50, "log": True}
@@ -35,7 +35,7 @@ def test_decisions_are_the_policys_own(inputs, most_asked, monkeypatch):
         ],
         "budget": {"runs": 0},
     }
-    study = Study(Spec.parse(spec))
+    study = RankingStudy(Spec.parse(spec))
     space = study.space
     for action in "ab":
         for state in space.states(space.sample(12, rng)):

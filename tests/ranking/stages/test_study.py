@@ -139,4 +139,4 @@ def test_a_bad_spec_is_refused_before_any_trial(fields, message):
 
 def test_imported_runs_are_refused(solved):
     with pytest.raises(InputError, match="takes no imported runs"):
-        solved.study.check([])
+        solved.study.check_observations([])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rankmap.ranking.problem.spec import Budget
-from rankmap.ranking.study import Study
+from rankmap.ranking.study import RankingStudy
 from rankmap.ranking.trials.stopping import settled
 from tests.support.studies import answer, finish, make
 
@@ -49,7 +49,7 @@ def test_a_study_stops_early_says_why_and_can_go_on(rule):
 
 def test_time_runs_out_but_pending_trials_are_still_taken():
     now = [100.0]
-    study = Study(make(budget={"seconds": 60}).spec, clock=lambda: now[0])
+    study = RankingStudy(make(budget={"seconds": 60}).spec, clock=lambda: now[0])
     (trial,) = study.ask()
     now[0] += 61
     assert (study.ask(), study.stop_reason, study.done) == ([], "seconds", False)

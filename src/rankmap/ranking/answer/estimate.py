@@ -36,7 +36,7 @@ this many times its estimate."""
 
 
 @dataclass(frozen=True)
-class Answer:
+class AnswerArrays:
     """What a policy says about n states. Columns follow the spec's order of actions."""
 
     action: np.ndarray
@@ -96,7 +96,7 @@ class Estimate:
         self.notes: tuple[str, ...] = ()
         """Warnings from outside the model, such as that the simulator was edited midway."""
 
-    def classify(self, points: Any = None) -> Answer:
+    def classify(self, points: Any = None) -> AnswerArrays:
         """``points`` is a dict, a list of dicts, an [n, d] array or a data frame."""
         return self.answer(self.space.parse(points))
 
@@ -213,12 +213,14 @@ class Estimate:
         ]
 
     @one_blas_thread()
-    def answer(self, x: np.ndarray) -> Answer:
+    def answer(self, x: np.ndarray) -> AnswerArrays:
         step = min(_MOST_STATES, _MOST_COVARIANCES // len(self.actions) ** 2)
         parts = [vars(self._answer(x[at : at + step])) for at in range(0, max(len(x), 1), step)]
-        return Answer(**{name: np.concatenate([own[name] for own in parts]) for name in parts[0]})
+        return AnswerArrays(
+            **{name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
+        )
 
-    def _answer(self, x: np.ndarray) -> Answer:
+    def _answer(self, x: np.ndarray) -> AnswerArrays:
         belief, failure = self.responses.predict(self.space.to_unit(x)), self.failure(x)
         feasible = self.feasible(x)
         out, none = self._ruled_out(failure, feasible)
@@ -232,7 +234,7 @@ class Estimate:
         gap[np.arange(len(x)), leader] = np.inf
         margin_sd = sd[np.arange(len(x)), gap.argmin(axis=1)]
         names = self.names(np.where(none, NONE, leader))
-        return Answer(
+        return AnswerArrays(
             names, loss, belief.mean, belief.sd, probability, failure, margin_sd, feasible
         )
 
@@ -342,7 +344,7 @@ class Estimate:
         return reference(self.spec, self.space, _BORDER_STATES, np.random.default_rng([0, 4]))
 
     @cached_property
-    def _under_requirements(self) -> tuple[np.ndarray, np.ndarray, Answer]:
+    def _under_requirements(self) -> tuple[np.ndarray, np.ndarray, AnswerArrays]:
         """Weights under F, the chosen actions, and the answer."""
         x, weights = self._border_states
         return weights, self.indices((answer := self.answer(x)).action), answer

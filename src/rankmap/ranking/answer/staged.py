@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import stdtrit
 
-from rankmap.ranking.answer.estimate import Answer, Estimate
+from rankmap.ranking.answer.estimate import AnswerArrays, Estimate
 from rankmap.ranking.errors import InputError, NoDataError
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Spec, stages_of
@@ -64,7 +64,7 @@ class StagedEstimate:
             )
         return self.solved[number]
 
-    def classify(self, points: Any, stage: int | None = None) -> Answer:
+    def classify(self, points: Any, stage: int | None = None) -> AnswerArrays:
         """What to do at ``stage``. ``points`` is as for a single policy."""
         return at_stage(self, stage, required=True).classify(points)
 

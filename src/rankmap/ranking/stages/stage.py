@@ -6,7 +6,7 @@ from typing import Any
 
 from rankmap.ranking.ask_tell import Event
 from rankmap.ranking.problem.spec import Budget, Spec
-from rankmap.ranking.study import Study
+from rankmap.ranking.study import RankingStudy
 from rankmap.ranking.trials.ledger import Ledger
 from rankmap.ranking.trials.trial import Ending, Observation, Summary, Trial
 
@@ -24,7 +24,7 @@ class Stage:
         opened = clock()
         # The study's clock stands still until every action has a result. Otherwise a budget of
         # seconds could end the stage without the map that the earlier stages need.
-        self.study = Study(
+        self.study = RankingStudy(
             spec, clock=lambda: opened if self._untried else clock(), for_old_workers=True
         )
 

@@ -1,4 +1,4 @@
-"""Backward induction: one ``Study`` a stage, behind the methods of a single one.
+"""Backward induction: one ``RankingStudy`` a stage, behind the methods of a single one.
 
 Pilot paths come first, then the stages from the last to the first, then the valuation. A stage
 starts when all of the later one's results are in, because its paths follow that one's policy.
@@ -78,10 +78,10 @@ class StagedStudy(AskTell[StagedEstimate]):
             if self._stage:
                 self._stage.record(trial, ending)
 
-    def check(self, observations: list[Observation]) -> NoReturn:
+    def check_observations(self, observations: list[Observation]) -> NoReturn:
         raise importing.refusal()
 
-    observe_all = check
+    observe_all = check_observations
 
     def check_budget(self, previous: Budget, committed: Mapping[str, float]) -> None:
         lowered = {

@@ -15,7 +15,7 @@ from rankmap.views.figures.frame import frame, nodes
 from rankmap.views.figures.legend import action_key, fade_key
 from rankmap.views.figures.regions import draw_failing, draw_labels, draw_regions, draw_sites
 from rankmap.views.figures.text import difference_title, mean_title, plain_names, quantity
-from rankmap.views.maps import Map
+from rankmap.views.maps import MapArrays
 from rankmap.views.maps.grid import Slice
 from rankmap.views.maps.landmarks import site_marks
 from rankmap.views.palette import INK, RULE
@@ -30,7 +30,7 @@ def map_figure(policy: Estimate, grid: Slice) -> Figure:
     figure = Figure(figsize=(5.6, 5.3))
     ax = figure.subplots()
     across, up = grid.axes
-    layers = Map(policy, grid).layers()
+    layers = MapArrays(policy, grid).layers()
     symbols = draw_regions(ax, across, up, layers)
     symbols |= draw_sites(ax, site_marks(policy, grid), sliced=bool(grid.fixed))
     draw_labels(ax, across, up, layers["best"], policy.actions)
@@ -43,7 +43,7 @@ def _curves_figure(policy: Estimate, grid: Slice) -> Figure:
     figure = Figure(figsize=(5.8, 4.8))
     top, strip = figure.subplots(2, sharex=True, height_ratios=(11, 1))
     (axis,) = grid.axes
-    chart = Map(policy, grid)
+    chart = MapArrays(policy, grid)
     layers = chart.layers("mean", "sd")
     draw_curves(top, axis, layers["mean"], layers["sd"])
     symbols = draw_strip(strip, axis, chart.layers(), policy.actions)
@@ -63,7 +63,7 @@ def surface_figure(policy: Estimate, grid: Slice, kind: str) -> Figure:
     name = mean_title(policy.spec) if kind == "mean" else noise
     if len(grid.axes) == 1:
         figure = Figure(figsize=(5.8, 4.2))
-        layers = Map(policy, grid).layers(layer, "sd")
+        layers = MapArrays(policy, grid).layers(layer, "sd")
         ax = figure.subplots()
         draw_curves(ax, grid.axes[0], layers[layer], layers["sd"] if kind == "mean" else None)
         ax.set_ylabel(name)

@@ -10,7 +10,7 @@ from rankmap.ranking.problem.spec import Input
 from rankmap.views.figures.legend import action_key, fade_key
 from rankmap.views.figures.panels import share_titles, small_multiples
 from rankmap.views.figures.regions import draw_labels, draw_regions
-from rankmap.views.maps import Map
+from rankmap.views.maps import MapArrays
 from rankmap.views.maps.grid import Axis, Slice
 
 MAX_PANELS = 9
@@ -26,7 +26,7 @@ def stages_figure(stages: Mapping[int, Estimate], grid: Slice) -> Figure:
         numbers = _spaced(sorted(stages), MAX_COLUMNS)
         item = Input(name="stage", type="integer", low=numbers[0], high=numbers[-1])
         time, (up,) = Axis(item, 0, np.array(numbers, dtype=float)), grid.axes
-        columns = [Map(stages[number], grid).layers() for number in numbers]
+        columns = [MapArrays(stages[number], grid).layers() for number in numbers]
         layers = {name: np.stack([column[name] for column in columns]) for name in columns[0]}
         figure = Figure(figsize=(5.8, 4.8))
         ax = figure.subplots()
@@ -38,7 +38,7 @@ def stages_figure(stages: Mapping[int, Estimate], grid: Slice) -> Figure:
         grid = grid.coarsened(MAX_PANEL_POINTS)
         across, up = grid.axes
         for number, ax in zip(numbers, panels, strict=True):
-            layers = Map(stages[number], grid).layers()
+            layers = MapArrays(stages[number], grid).layers()
             symbols |= draw_regions(ax, across, up, layers)
             draw_labels(ax, across, up, layers["best"], actions)
             ax.set_title(f"stage {number}")

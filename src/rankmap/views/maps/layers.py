@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from rankmap.ranking.surrogate.failures import FAILING, barred
 
 if TYPE_CHECKING:
-    from rankmap.ranking.answer.estimate import Answer, Estimate
+    from rankmap.ranking.answer.estimate import AnswerArrays, Estimate
 
 DECISION = ("best", "confidence", "expected_loss", "margin", "z", "failing")
 """The layers with one number a cell."""
@@ -32,14 +32,14 @@ class Layers:
     """Whose means and noise are given: the policy's own, or those of one outcome."""
 
     @cached_property
-    def as_shown(self) -> Answer:
+    def as_shown(self) -> AnswerArrays:
         if self.shown is self.policy:
             return self.answer
         own = self.shown.answer(self.x)
         return replace(self.answer, mean=own.mean, sd=own.sd)
 
     @cached_property
-    def answer(self) -> Answer:
+    def answer(self) -> AnswerArrays:
         return self.policy.answer(self.x)
 
     @cached_property

@@ -24,7 +24,7 @@ MAX_JSON_SURFACE_VALUES = 500_000
 """The most cells × actions for which the JSON has each action's surfaces."""
 
 
-class Map:
+class MapArrays:
     """A policy on a grid. Arrays have a dimension for each axis, and NaN outside the constraints.
 
     Nothing is computed until it is read, and the table is never held whole.
