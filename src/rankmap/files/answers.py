@@ -16,9 +16,12 @@ BY_ACTION = ("mean", "sd", "probability", "failure")
 
 def fields_of(policy: "Estimate", every: bool = False) -> list[str]:
     """Those that are worth writing: the chance of failure only if a trial has failed."""
-    *usual, failure = BY_ACTION
-    failed = every or any(map(len, policy.failed))
-    return [*usual, *["feasible"] * bool(policy.required), *[failure] * failed]
+    *fields, failure = BY_ACTION
+    if policy.required:
+        fields.append("feasible")
+    if every or any(map(len, policy.failed)):
+        fields.append(failure)
+    return fields
 
 
 def answer_header(policy: "Estimate", fields: Sequence[str]) -> list[str]:
@@ -27,7 +30,7 @@ def answer_header(policy: "Estimate", fields: Sequence[str]) -> list[str]:
     action, *rest = (own_title(spec, title) for title in ("action", "expected_loss", *by_action))
     units = {outcome.name: f" ({outcome.unit})" for outcome in spec.outcomes if outcome.unit}
     outcomes = [own_title(spec, name + units.get(name, "")) for name in policy.outcome_models]
-    outcomes = [title + "_" * (title in (action, *rest)) for title in outcomes]
+    outcomes = [f"{title}_" if title in (action, *rest) else title for title in outcomes]
     return [*policy.space.names, action, *spec.lever_names, rest[0], *outcomes, *rest[1:]]
 
 

@@ -40,7 +40,7 @@ def heading_of(grid: Grid, score: HeaderScore) -> Heading:
         first, levels = first - 1, [_with_its_name(row, max(labels)), *levels]
     above = len(levels) - 1
     inputs = [j for j in labels if j or score([own[j]]) > 1]  # Or a level that is called "action".
-    for index in range(grid.header + 1, len(grid.rows))[: _MOST_LEVELS * bool(inputs)]:
+    for index in range(grid.header + 1, len(grid.rows))[: _MOST_LEVELS if inputs else 0]:
         row, (titles, _) = texts(index), _joined(levels, above, labels)
         telling = any(map(STATISTIC.fullmatch, row)) or score(titles + row) > score(titles)
         if any(row[j] for j in inputs) or not (telling or any(row[j] for j in _unclear(titles))):

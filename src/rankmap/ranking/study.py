@@ -172,7 +172,8 @@ class RankingStudy(AskTell[Estimate]):
         self._ledger.record(trial_id, ending)
         trial = self._ledger.trials[trial_id]
         if trial.kind == "check":
-            self._held_back += [trial] * isinstance(ending, Result)
+            if isinstance(ending, Result):
+                self._held_back.append(trial)
             return
         self._final = None
         proposal = self._proposals.pop(trial_id, None) or self._proposal(trial)

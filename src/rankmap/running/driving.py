@@ -162,7 +162,8 @@ def _hearing(folder: JobFolder) -> Iterator[None]:
 
     def listen(record: logging.LogRecord) -> bool:
         _, opening, rest = record.getMessage().partition(f"warning: {OPENING}")
-        heard.extend([OPENING + rest.strip()] if opening else [])
+        if opening:
+            heard.append(OPENING + rest.strip())
         return record.levelno >= shown
 
     output = logging.getLogger("rankmap.simulator")

@@ -6,11 +6,11 @@ from pydantic import Field, SkipValidation, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from rankmap.ranking.problem.schema import Name, NotBoolean, Number, Strict
-from rankmap.ranking.problem.spec import MAX_RUNS, MAX_SEED, Count
+from rankmap.ranking.problem.spec import MAX_LEASE_SECONDS, MAX_RUNS, MAX_SEED, Count
 from rankmap.service.limits import MAX_BATCH, MAX_OBSERVATIONS, MAX_POINTS
 
 TrialId = Annotated[int, Field(ge=1, le=MAX_SEED), NotBoolean]
-LeaseSeconds = Annotated[float, Field(gt=0, le=30 * 86400), NotBoolean]
+LeaseSeconds = Annotated[float, Field(gt=0, le=MAX_LEASE_SECONDS), NotBoolean]
 
 
 class FromWorker(Strict):

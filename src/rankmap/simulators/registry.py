@@ -122,9 +122,8 @@ def _brought(definition: Definition, preset: str) -> Spec:
 def _merged(brought: Spec, spec: Spec) -> dict[str, Any]:
     """The job's own fields laid over the simulator's."""
     base = brought.model_dump(exclude_unset=True)
-    given = spec.model_dump(
-        exclude_unset=True, exclude={*spec.missing, *["inputs"] * (not spec.inputs)}
-    )
+    absent = {*spec.missing} if spec.inputs else {*spec.missing, "inputs"}
+    given = spec.model_dump(exclude_unset=True, exclude=absent)
     merged = base | given
     merged["design"] = base.get("design", {}) | given.get("design", {})
     if brought.stages:

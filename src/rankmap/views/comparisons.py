@@ -72,7 +72,8 @@ class Comparison(Shown, Mapping[str, Compared]):
         return cells
 
     def caption(self) -> str:
-        policy, where = self._policy, ", averaged over the states" * (self.at is None)
+        policy = self._policy
+        where = ", averaged over the states" if self.at is None else ""
         if self.at:
             values = map(input_value, policy.space.inputs, self.at.values())
             where = ", at " + listed([f"{n} = {v}" for n, v in zip(self.at, values, strict=True)])

@@ -20,7 +20,7 @@ class Facts(BaseModel):
     expected_loss: float | None = None
     """The model's estimate of the cost of following the policy; null before the first fit."""
     loss_bound: float | None = None
-    """A 95% upper bound on that cost. Like the next twelve, a status has it once its job ends."""
+    """A 95% upper bound on that cost. From here to `findings`, a status waits for the job's end."""
     error_probability: float | None = None
     """The chance of a wrong choice."""
     violation_probability: float | None = None

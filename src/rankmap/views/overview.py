@@ -36,9 +36,12 @@ def policy_page(policy: Estimate | StagedEstimate) -> list[str]:
 def study_text(spec: Spec, progress: "Progress", pending: int) -> str:
     runs, budget = f"{progress.runs:,}", spec.budget and spec.budget.runs
     counts = [f"{runs} of {budget:,} runs" if budget else counted(progress.runs, "run")]
-    counts += [f"{progress.observed_runs:,} imported"] * bool(progress.observed_runs)
-    counts += [f"{counted(pending, 'trial')} out"] * bool(pending)
-    counts += [f"{counted(progress.failed, 'trial')} failed"] * bool(progress.failed)
+    if progress.observed_runs:
+        counts.append(f"{progress.observed_runs:,} imported")
+    if pending:
+        counts.append(f"{counted(pending, 'trial')} out")
+    if progress.failed:
+        counts.append(f"{counted(progress.failed, 'trial')} failed")
     lines = [f"A study of {_question(spec)}. {better(spec).capitalize()} is better."]
     lines.append(f"{', '.join(counts)}. {progress.message or ''}".strip())
     if progress.expected_loss is not None:
@@ -50,14 +53,14 @@ def sites_frame(policy: Estimate | StagedEstimate) -> Any:
     staged = isinstance(policy, StagedEstimate)
     stages = policy.solved if isinstance(policy, StagedEstimate) else {0: policy}
     rows = (
-        [*state.values(), *[number] * staged, action, int(count), float(mean)]
+        [*state.values(), *([number] if staged else []), action, int(count), float(mean)]
         for number, stage in stages.items()
         for action, sites in zip(stage.actions, stage.sites, strict=True)
         for state, count, mean in zip(
             stage.space.run_states(sites.x), sites.count, sites.mean, strict=True
         )
     )
-    titles = [*["stage"] * staged, "action", "count", "mean"]
+    titles = [*(["stage"] if staged else []), "action", "count", "mean"]
     return frame(
         [*policy.space.of_runs.names, *(own_title(policy.spec, one) for one in titles)], rows
     )

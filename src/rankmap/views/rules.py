@@ -103,7 +103,9 @@ class Rules(Shown):
 
     def _html(self) -> list[str]:
         parts = [table(self.cells(), words=2), *self._notes()]
-        return parts + [table(self._comparison())] * (len(self.loss_by_leaves) > 1)
+        if len(self.loss_by_leaves) > 1:
+            parts.append(table(self._comparison()))
+        return parts
 
     def cells(self) -> list[list[str]]:
         """A header and a row for each rule, as text."""
@@ -145,7 +147,7 @@ class Rules(Shown):
         else:
             extra = amount(self._policy.spec, self.extra_loss)
             kept = f", and keep {percent(self._kept(self.extra_loss))} of its gain"
-            notes.append(f"{subject} {extra} more than the map{kept * (self.leaves > 1)}.")
+            notes.append(f"{subject} {extra} more than the map{kept if self.leaves > 1 else ''}.")
         if self._own.failing and self._policy.required:
             notes.append(
                 f"In {percent(self._own.failing)} of states, they name an action that isn't sure "

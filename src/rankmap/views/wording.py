@@ -128,4 +128,4 @@ def _where_it_differs(name: str, alike: list[str], width: int) -> str:
     head = width // 3
     room = width - head - 2
     start = max(name.rfind(" ", 0, first) + 1, first - room // 2, head)
-    return f"{name[:head]}…{name[start : start + room]}{'…' * (start + room < len(name))}"
+    return f"{name[:head]}…{name[start : start + room]}{'…' if start + room < len(name) else ''}"

@@ -32,6 +32,6 @@ class Comparisons:
         self.together = np.column_stack([difference, level])
         """[n, 2] the variance of each contrast, from one run of both actions."""
         one = np.eye(len(request.spec.actions))
-        level = one[b] + self.share[:, None] * (one[a] - one[b])
-        self.weights = np.stack([one[a] - one[b], level], axis=1).reshape(2 * len(u), -1)
+        average = one[b] + self.share[:, None] * (one[a] - one[b])
+        self.weights = np.stack([one[a] - one[b], average], axis=1).reshape(2 * len(u), -1)
         """[2n, L] each pair's difference, and then its level."""

@@ -14,11 +14,11 @@ def propose(request: Request, count: int) -> list[Proposal]:
     spec, beliefs, replicates = request.spec, request.beliefs, request.replicates
     simulated, rule = beliefs.simulated, request.method.acquisition
     x = beliefs.sample(max(request.method.candidates, 2 * count - 1), request.rng)
-    u, count_of = request.space.to_unit(x), len(spec.actions)
+    u, actions = request.space.to_unit(x), len(spec.actions)
     # The outlook holds every action at the first state, then at the second, and so on.
-    each = np.tile(np.eye(count_of), (len(x), 1))
+    each = np.tile(np.eye(actions), (len(x), 1))
     outlook = Lookahead(
-        request, request.surrogate, u.repeat(count_of, axis=0), each, 1.0, count + count_of
+        request, request.surrogate, u.repeat(actions, axis=0), each, 1.0, count + actions
     )
     mean = spec.sign * request.surrogate.mean(u)
     noise = request.surrogate.noise(u) / replicates
@@ -40,7 +40,7 @@ def propose(request: Request, count: int) -> list[Proposal]:
         if score.ndim == 1:
             state, changed = _best(score, standing[:, simulated].min(axis=1)), simulated
         else:
-            state, action = divmod(_best(score, standing), len(spec.actions))
+            state, action = divmod(_best(score, standing), actions)
             changed = [action]
         shared = request.method.shared_seeds and len(changed) > 1
         seed = request.fresh_seed(x[state]) if shared else None
@@ -49,7 +49,7 @@ def propose(request: Request, count: int) -> list[Proposal]:
             return chosen
         standing[state] -= 2
         for action in changed:
-            outlook.assume(state * count_of + action, noise[state, action])
+            outlook.assume(state * actions + action, noise[state, action])
 
 
 def _c_by_action(spec: Spec) -> np.ndarray:

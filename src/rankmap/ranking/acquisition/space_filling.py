@@ -83,7 +83,9 @@ class Opening:
         x = _layout(request, len(groups), rng)
         # The repeats go first, so that they are back before the first training.
         x, groups = np.vstack([x[: len(again)], x]), again + groups
-        entropy = [request.spec.seed, *self.sites, *[self.imported] * bool(self.imported)]
+        entropy = [request.spec.seed, *self.sites]
+        if self.imported:
+            entropy.append(self.imported)
         seeds = iter(np.random.default_rng(entropy).integers(1, MAX_SEED, len(groups)).tolist())
         return [
             Proposal(state, action, self.replicates, seed)

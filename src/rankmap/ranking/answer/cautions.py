@@ -122,10 +122,11 @@ def huge_values(name: str, aside: Sites, space: Space) -> str | None:
         for key, named in zip(space.of_runs.names, space.of_runs.categorical, strict=False)
         if not named or low[key] == high[key]
     ]
+    where = f" at {', '.join(places)}" if places else ""
     worst = aside.mean[np.abs(aside.mean).argmax()]
     return (
         f"{name!r} gave huge values, such as {worst:.3g}, in {int(aside.count.sum()):,} run(s)"
-        f"{' at ' * bool(places)}{', '.join(places)}. They are taken as failures: "
+        f"{where}. They are taken as failures: "
         "they are left out of its model, and it is not recommended there."
     )
 

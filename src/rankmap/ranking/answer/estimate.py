@@ -17,6 +17,7 @@ from rankmap.ranking.problem.quantities import quantities
 from rankmap.ranking.problem.space import Space
 from rankmap.ranking.problem.spec import Outcome, Spec
 from rankmap.ranking.problem.weight import reference
+from rankmap.ranking.surrogate import settings
 from rankmap.ranking.surrogate.data.sites import Sites, quiet
 from rankmap.ranking.surrogate.diagnostics import Diagnostics
 from rankmap.ranking.surrogate.failures import FailureMap, at_stake, barred
@@ -136,7 +137,7 @@ class Estimate:
         if (sharing := self.surrogate.sharing) is None:
             return cautions.kept_apart(self.spec)
         runs, left = sharing.runs, sharing.unshared
-        if left > 1.1:
+        if left > settings.SHARING_HARM:
             return f"Shared seeds did harm: they made comparisons {left - 1:.0%} noisier."
         if left > 0.9:
             return "Shared seeds saved nothing: on one seed, the actions' noise did not cancel."
@@ -331,7 +332,7 @@ class Estimate:
     def _ruled_out(
         self, failure: np.ndarray, feasible: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        failing = barred(failure * (not self.first_release))
+        failing = np.zeros(failure.shape, bool) if self.first_release else barred(failure)
         return requirements.ruled_out(failing, feasible, self.spec.certainty or 0.0)
 
     def _forgone(self, x: np.ndarray, mean: np.ndarray) -> np.ndarray:

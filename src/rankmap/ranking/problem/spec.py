@@ -35,6 +35,7 @@ MAX_REPLICATES = 1_000_000
 MAX_RUNS = 2_000_000_000
 MAX_SEED = 2**31 - 1
 MAX_OUTCOMES = 200
+MAX_LEASE_SECONDS = 30 * 86400
 FEWEST_CHECK_RUNS = 10
 USUAL_CERTAINTY = 0.9
 
@@ -187,6 +188,10 @@ def action_name(action: Any) -> str:
     """A number is named as it is written, 10.0 as "10"."""
     is_number = isinstance(action, Real) and not isinstance(action, bool)
     return f"{float(action):.15g}" if is_number else str(action)
+
+
+def _as_written(levers: Mapping[str, Any]) -> dict[str, str]:
+    return {name: level_name(level) for name, level in levers.items()}
 
 
 def _spelled_out(action: Any) -> Any:
@@ -374,7 +379,7 @@ class Spec(Plain):
     stages: Stages | None = None
     parallelism: Count | None = Field(None, ge=1, le=10_000)
     """The most trials out at once. If absent, it follows the workers."""
-    lease_seconds: float = Field(300.0, gt=0, le=30 * 86400)
+    lease_seconds: float = Field(300.0, gt=0, le=MAX_LEASE_SECONDS)
     """How long a worker may stay silent before its trial is handed to another."""
     seed: Count = Field(0, ge=0, le=MAX_SEED)
 
@@ -443,11 +448,8 @@ class Spec(Plain):
     def action(self, given: Any, field: str = "action") -> Action:
         """The one that is meant by a name, a number or a dict of levers."""
         if isinstance(given, Mapping):
-            levels = {name: level_name(level) for name, level in given.items()}
             for own in self.actions:
-                if levels == {
-                    name: level_name(level) for name, level in (own.levers or {}).items()
-                }:
+                if _as_written(own.levers or {}) == _as_written(given):
                     return own
         name = mix_name(given) if isinstance(given, Mapping) else action_name(given)
         if name not in self.action_names:

@@ -84,7 +84,7 @@ class Imports:
             with self._database.read() as store:
                 if first := replay(store, key, Imported):
                     return first
-                held = store.job(job_id).version * compared
+                held = store.job(job_id).version if compared else 0
                 held += 0 if request.source is None else store.job(request.source).version
             if len(request.body.content) > _MOST_BYTES or held > _MOST_HELD:
                 with closing(Child(self._pool, request)) as child:

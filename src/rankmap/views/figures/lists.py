@@ -65,8 +65,8 @@ def states_figure(policy: Estimate, listing: Listing) -> Figure:
     ax.scatter(chosen[places], places, s=12, c=INK, lw=0)
     _name_rows(ax, plain_names((", ".join(row[:named]) for row in rows), 32))
     names = plain_names(policy.actions)
-    ax.set_xticks(range(len(names)), names, rotation=90 * (len("".join(names)) > 40))
-    some = f"The first {len(rows)} of {len(listing):,} states. " * (len(listing) > len(rows))
+    ax.set_xticks(range(len(names)), names, rotation=90 if len("".join(names)) > 40 else 0)
+    some = f"The first {len(rows)} of {len(listing):,} states. " if len(listing) > len(rows) else ""
     ax.set_xlabel(f"{some}A dot marks the choice.\nDarker means more likely to be best.")
     return figure
 

@@ -49,9 +49,11 @@ def _proposals(
     for group, cell in cells:
         step = _step(data, group, cell, level.offset)
         for along in data.inputs:
+            slopes = [[], [along]] if kinks else [[]]
             # Where something is known to change along an input, any slope may change there.
-            again = any(split.threshold.input == along for split in splits)
-            for sloping in [[], *[[along]] * kinks, *[data.inputs] * again]:
+            if any(split.threshold.input == along for split in splits):
+                slopes.append(data.inputs)
+            for sloping in slopes:
                 kernel = replace(level, linear=level.linear.copy())
                 kernel.linear[sloping] = level.offset
                 features = step[:, None] * np.column_stack(

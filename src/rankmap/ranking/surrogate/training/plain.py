@@ -46,7 +46,8 @@ def train_plain(
         assert isinstance(last.noise, SiteNoise) and isinstance(part.kernel, Kernel)
         kernel = part.kernel
         noise = last.noise.surface.scaled((last.unit / unit) ** 2)
-        starts = [kernel, *[starts[len(data) % 2]] * (len(data) < settings.RESTART_BELOW)]
+        afresh = starts[len(data) % 2]
+        starts = [kernel, afresh] if len(data) < settings.RESTART_BELOW else [kernel]
     if not known and (data.count > 1).any():
         noise = replace(fit_noise(data.u, data.variance, data.count - 1, kernel.warp), trust=0.0)
     kernel, noise = _improved(prior, starts, data, noise, known)
