@@ -52,7 +52,8 @@ class _Outputs(Shown):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a file that ``rankmap.load`` opens. A crash never leaves half of one."""
-        draft = Path(f"{Path(path)}.part")
+        path = Path(path).expanduser()
+        draft = Path(f"{path}.part")
         draft.write_bytes(policy_file.dumps(self._estimate))
         draft.replace(path)
 
@@ -66,7 +67,7 @@ class _Outputs(Shown):
         """Write a self-contained HTML report. It takes a map's options, and ``leaves``."""
         from rankmap.views.figures import report
 
-        Path(path).write_text(report(self._estimate, **options), encoding="utf-8")
+        Path(path).expanduser().write_text(report(self._estimate, **options), encoding="utf-8")
 
     def __repr__(self) -> str:
         return overview.policy_line(self._estimate)
@@ -190,14 +191,15 @@ def loads(data: bytes) -> Policy | StagedPolicy:
 
 def load(path: str | PathLike[str]) -> Policy | StagedPolicy:
     """Open a policy's file, or a job's output folder. It needs no server or simulator."""
-    if Path(path).is_dir():
-        folder, path = path, Path(path) / "policy.rankmap"
+    path = Path(path).expanduser()
+    if path.is_dir():
+        folder, path = path, path / "policy.rankmap"
         if not path.exists():
             raise InputError(
                 f"{folder}: the folder holds no policy.rankmap. If its job was interrupted, run "
                 "it again to finish it"
             )
     try:
-        return loads(Path(path).read_bytes())
+        return loads(path.read_bytes())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

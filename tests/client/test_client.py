@@ -22,6 +22,19 @@ def test_a_job_is_driven_like_a_local_study(client, spec):
     assert job.id in [listed["id"] for listed in client.jobs()]
 
 
+def test_a_state_may_be_observed_in_any_form_that_a_local_study_takes(client, spec):
+    job = client.submit(spec, paused=True)
+    for state in ([0.25], (0.5,), np.array([0.75])):
+        job.observe(state, "left", 1.0)
+    assert job.to_frame()["x"].tolist() == [0.25, 0.5, 0.75]
+    with pytest.raises(RankmapError, match="with the columns x"):
+        job.observe([0.25, 0.5], "left", 1.0)
+
+    lone = client.submit({"actions": ["a", "b"], "budget": {"runs": 9}}, paused=True)
+    lone.observe(None, "a", [1.0, 2.0])
+    assert lone.status()["observed_runs"] == 2
+
+
 def test_a_request_whose_reply_was_lost_takes_effect_once(client, gateway, spec):
     def unluckily(request, *arguments):
         gateway.replies_to_lose = 2

@@ -74,9 +74,22 @@ def test_the_figure_draws_each_difference(policy):
     assert not lines[1].get_ydata().any()
 
 
+def test_a_row_is_found_by_its_levers_in_any_order_and_under_any_name():
+    actions = [{"name": "cheap", "levers": {"a": 1, "b": "u"}}, {"levers": {"a": 2, "b": "v"}}]
+    study = make(0, actions=actions)
+    runs = [(x, name) for x in (0.1, 0.5, 0.9) for name in ("cheap", "a=2, b=v")]
+    study.observe_all([Observation({"x": x}, name, Summary.of([x, len(name)])) for x, name in runs])
+    rows = Policy.of(study.policy()).compare()
+    assert rows[{"a": 1.0, "b": "u"}] is rows["cheap"]
+    assert rows[{"b": "v", "a": 2}] is rows["a=2, b=v"]
+    assert {"a": 2, "b": "u"} not in rows
+
+
 def test_mistakes_are_named(policy):
     with pytest.raises(InputError, match=r"baseline: unknown action 'fal'.*'fall'"):
         policy.compare("fal")
+    with pytest.raises(InputError, match="baseline: unknown action"):
+        policy.compare({})  # No levers, which the first action has too.
     with pytest.raises(InputError, match="expected one state, received 2"):
         policy.compare(at=[{"x": 0.1}, {"x": 0.2}])
 

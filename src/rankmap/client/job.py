@@ -115,7 +115,8 @@ class Job:
             return self._noted(self._import(x, Reading.of(more)))
         name = None if action is None else self.spec.action(action).name
         form = self._form.of_one_action if name else self._form
-        given = {"x": dict(by_name(x) or x), "action": name, **_result(form, values, more)}
+        state = x if (named := by_name(x)) is None else dict(named)
+        given = {"x": state, "action": name, **_result(form, values, more)}
         seeded = {} if seed is None else {"seed": seed_of(seed)}
         self._routes.json("POST", "/observations", {"observations": [given | seeded]})
         return None

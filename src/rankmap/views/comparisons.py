@@ -8,8 +8,6 @@ from rankmap.ranking.answer.estimate import Estimate
 from rankmap.ranking.answer.explanation import comparison
 from rankmap.ranking.answer.explanation.comparison import Compared
 from rankmap.ranking.errors import InputError
-from rankmap.ranking.problem.levers import mix_name
-from rankmap.ranking.problem.spec import action_name
 from rankmap.views.display import Shown, aligned, table
 from rankmap.views.frames import frame
 from rankmap.views.wording import better, input_value, listed, outcome_unit, percent, rounded, span
@@ -30,8 +28,10 @@ class Comparison(Shown, Mapping[str, Compared]):
         self._rows = dict(zip(policy.actions, rows, strict=True))
 
     def __getitem__(self, action: Any) -> Compared:
-        named = mix_name(action) if isinstance(action, Mapping) else action_name(action)
-        return self._rows[named]
+        try:
+            return self._rows[self._policy.spec.action(action).name]
+        except InputError:
+            raise KeyError(action) from None
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._rows)

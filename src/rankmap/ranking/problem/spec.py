@@ -449,7 +449,7 @@ class Spec(Plain):
         """The one that is meant by a name, a number or a dict of levers."""
         if isinstance(given, Mapping):
             for own in self.actions:
-                if _as_written(own.levers or {}) == _as_written(given):
+                if own.levers and _as_written(own.levers) == _as_written(given):
                     return own
         name = mix_name(given) if isinstance(given, Mapping) else action_name(given)
         if name not in self.action_names:

@@ -99,7 +99,7 @@ def plot(
     with _styled(policy.spec):
         figure = _draw(policy, kind, resolution, axes, fixed, stage, baseline, outcome)
         if path is not None and suffix is not None:
-            Path(path).write_bytes(_encode(figure, suffix))
+            Path(path).expanduser().write_bytes(_encode(figure, suffix))
     # A notebook shows by itself only the figures of pyplot, whose global state we keep out of.
     vars(figure)["_repr_png_"] = partial(_for_notebook, figure, policy.spec)
     return figure
