@@ -97,7 +97,7 @@ def calibration(names: list[str]) -> str:
         missed = (true > 10 * expected) & (warned == 0)
         return [
             f"{np.mean(true <= bound):.0%}",
-            f"{np.median(bound / expected):.1f}",
+            f"{np.median(bound[expected > 0] / expected[expected > 0]):.1f}",
             f"{missed.sum()} of {len(true)}",
             f"{np.mean(warned > 0):.0%}",
         ]
